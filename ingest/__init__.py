@@ -1,0 +1,1 @@
+"""Readers: files in, Arrow batches out. Nothing here knows the database."""
