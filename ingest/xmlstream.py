@@ -28,8 +28,8 @@ def elements(path: Path, *local_names: str) -> Iterator[Element]:
     Use it before asking for the next: what has been passed is then discarded, unless it lies inside
     another element that was asked for. So ask for records, never for the list that holds them.
     """
-    chunks = utf8_chunks(path, _CHUNK_BYTES, _declared_encoding(path))
-    start = next(chunks, b"").lstrip()
+    chunks = document_chunks(path, _CHUNK_BYTES)
+    start = next(chunks)
     if (name := root_name(start)) is None:
         raise UserError(f"{path}, line 1: no XML element at the start of the file. Export it again.")
     if b"<!ENTITY" in _COMMENT.sub(b"", start):
@@ -61,6 +61,13 @@ def elements(path: Path, *local_names: str) -> Iterator[Element]:
             if event == "end" and (element is not root or name in wanted):
                 yield element
         _discard_finished(root, wanted)
+
+
+def document_chunks(path: Path, size: int) -> Iterator[bytes]:
+    """The document as UTF-8, whatever it declares, without the blank lines that may precede it."""
+    chunks = utf8_chunks(path, size, _declared_encoding(path))
+    yield next(chunks, b"").lstrip()
+    yield from chunks
 
 
 def local_name(element: Element) -> str:
