@@ -1,0 +1,39 @@
+"""The `kb` command: a thin layer over `KnowledgeBase`. It imports nothing heavy until a command runs."""
+
+import io
+import os
+import sys
+
+import click
+
+from kb import __version__
+from kb.cli import evidence, libraries, questions, studies
+from kb.cli.command import Commands
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="SpectraKB")
+def cli() -> None:
+    """Keep peptide identifications in one DuckDB file, and distil them into error-controlled spectral libraries.
+
+    \b
+    Start with a simulated study:
+      kb demo demo
+    or with your own results and spectra:
+      kb ingest lab.duckdb results/ --dataset liver --fasta human.fasta
+      kb build lab.duckdb
+      kb export lab.duckdb library.sptxt
+    """
+
+
+for module in (studies, evidence, libraries, questions):
+    for command in module.COMMANDS:
+        cli.add_command(command)
+
+
+def main() -> None:
+    # The linear algebra here is small, and starting a thread pool for it costs more than it saves.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # Windows would encode piped data in a legacy code page.
+    cli(prog_name="kb")

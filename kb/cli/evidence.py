@@ -1,0 +1,55 @@
+"""Commands that change the evidence."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kb.cli import reports
+from kb.cli.command import PATH, on_database, pairs
+
+if TYPE_CHECKING:
+    from kb.knowledge_base import KnowledgeBase
+
+
+@click.command()
+@on_database
+@click.argument("files", metavar="FILE...", nargs=-1, type=PATH)
+@click.option("--dataset", required=True, metavar="NAME", help="The dataset to add to; new or existing.")
+@click.option("--fasta", multiple=True, type=PATH, help="The proteins that were searched. Repeatable.")
+@click.option("--accession", help="The dataset's public accession, such as PXD001077; it goes into USIs.")
+@click.option("--contributor", help="Who to credit.")
+@click.option(
+    "--meta", multiple=True, metavar="KEY=VALUE", help="Any other fact about the dataset. Repeatable."
+)
+@click.option("--psm-fdr", default=0.01, show_default=True, help="The FDR at which each search is accepted.")
+@click.option(
+    "--score",
+    metavar="NAME[:KIND]",
+    help="The engine's score to use; KIND is e_value, p_value, pep, probability, higher or lower.  [default: detected]",
+)
+@click.option("--decoy-tag", metavar="TEXT", help="What marks a decoy's accession.  [default: detected]")
+@click.option(
+    "--fragmentation", metavar="TYPE", help="HCD, CID, ETD...  [default: from the file or the matches]"
+)
+@click.option("--one-search", is_flag=True, help="Estimate one FDR over all the result files.")
+@click.option(
+    "--identifications-only", is_flag=True, help="Keep results whose spectra are not among the files."
+)
+@click.option(
+    "--vouch", is_flag=True, help="Accept results with no decoys and no PEPs. Their FDR is not controlled."
+)
+def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
+    """Add search results and their spectra to a dataset.
+
+    Each FILE is a file or a folder, plain or gzipped; its format is told from its content. Spectra are also sought
+    beside the results. DB is created if it does not exist.
+
+    \b
+    Example:
+      kb ingest lab.duckdb results/ spectra/ --dataset liver --fasta human.fasta --meta tissue=liver
+    """
+    reports.print_searches(base.ingest(files, metadata=pairs("--meta", meta), **options))
+
+
+COMMANDS = [ingest]

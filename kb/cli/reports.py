@@ -1,0 +1,101 @@
+"""What the commands print of searches, releases and the whole file."""
+
+from typing import TYPE_CHECKING, Any
+
+from kb.cli.tables import count, percent, print_rows
+from kb.cli.terminal import say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from kb.knowledge_base import KnowledgeBase
+
+
+def print_searches(searches: "pd.DataFrame") -> None:
+    if len(searches):
+        print_rows(
+            ["search", "engine", "score", "decoy rule", "spectra", "accepted targets", "decoys"],
+            [
+                (
+                    s.search,
+                    s.engine,
+                    s.score_name,
+                    s.decoy_rule,
+                    *map(count, (s.n_spectra, s.n_targets, s.n_decoys)),
+                )
+                for s in searches.astype(object).where(searches.notna(), None).itertuples()
+            ],
+        )
+
+
+def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
+    release: dict[Any, Any] = releases.iloc[0].to_dict()
+    funnel = base.sql(
+        "select stage, n_targets, n_decoys from release_funnels where library = ? and release = ? order by step",
+        [release["library"], release["release"]],
+    )
+    print(f"Library {release['library']}, release {release['release']}, digest {release['digest'][:12]}\n")
+    print_rows(
+        ["precursors after", "targets", "decoys"],
+        [(stage, count(targets), count(decoys)) for stage, targets, decoys in funnel.itertuples(index=False)],
+    )
+    print()
+    print_rows(
+        ["", "targets", "decoys", "FDR", "(D+1)/T", "FDR of a naive merge"],
+        [
+            (
+                f"{level}s",
+                count(release[f"n_{level}s"]),
+                count(release[f"n_decoy_{level}s"]),
+                percent(release[f"{level}_fdr"]) if release["is_fdr_controlled"] else "not controlled",
+                percent(release[f"{level}_fdr_bound"]),
+                percent(release[f"naive_{level}_fdr"]),
+            )
+            for level in ("precursor", "protein")
+        ],
+    )
+    if unchecked := percent(release["unchecked_share"]):
+        print(f"\n{unchecked} of the entries had no other hit to check for ambiguity.")
+    for warning in release["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def print_status(status: dict[str, "pd.DataFrame"]) -> None:
+    print_rows(
+        ["dataset", "kind", "runs", "searches", "spectra", "accepted targets", "decoys"],
+        [
+            (name, kind, *map(count, counts))
+            for name, kind, *counts in status["datasets"].itertuples(index=False)
+        ],
+    )
+    if status["libraries"].empty:
+        print("\nNo library yet: `kb build` makes one.")
+        return
+    print()
+    print_rows(
+        [
+            "library",
+            "origin",
+            "release",
+            "precursors",
+            "proteins",
+            "precursor FDR",
+            "protein FDR",
+            "digest",
+            "state",
+        ],
+        [
+            (
+                each.library,
+                each.origin,
+                each.release,
+                count(each.n_precursors),
+                count(each.n_proteins),
+                percent(each.precursor_fdr) if each.is_fdr_controlled else "not controlled",
+                percent(each.protein_fdr),
+                each.digest[:12],
+                "needs `kb build`" if each.is_stale else "up to date",
+            )
+            for each in status["libraries"].itertuples()
+        ],
+    )

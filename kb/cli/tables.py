@@ -1,0 +1,105 @@
+"""Rows on stdout: aligned for people, or as CSV or JSON for programs."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LIST_ITEMS_SHOWN = 6
+Rows = Iterable[Sequence[Any]]
+
+
+class Number(str):
+    """Text that aligns as a number does."""
+
+
+def count(value: int) -> Number:
+    return Number(f"{value:,}")
+
+
+def percent(share: float | None) -> Number:
+    return Number("" if share is None or math.isnan(share) else f"{share:.2%}")
+
+
+def print_frame(frame: "pd.DataFrame", style: str = "table") -> None:
+    plain = frame.astype(object).where(frame.notna(), None)
+    print_rows(list(frame.columns), plain.itertuples(index=False, name=None), style)
+
+
+def print_rows(names: Sequence[str], rows: Rows, style: str = "table") -> None:
+    {"table": _print_table, "csv": _print_csv, "json": _print_json}[style](names, rows)
+
+
+def _print_table(names: Sequence[str], rows: Rows) -> None:
+    rows = list(rows)
+    is_numeric = [any(_is_number(row[column]) for row in rows) for column in range(len(names))]
+    lines = [list(names)] + [
+        ["" if value is None else _shown(_plain(value)) for value in row] for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = zip(line, widths, is_numeric, strict=True)
+        print(
+            "  ".join(
+                cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells
+            ).rstrip()
+        )
+
+
+def _print_csv(names: Sequence[str], rows: Rows) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(names)
+    for row in rows:
+        cells = map(_plain, row)
+        writer.writerow(
+            [json.dumps(cell) if isinstance(cell, list | dict | bool) else cell for cell in cells]
+        )
+
+
+def _print_json(names: Sequence[str], rows: Rows) -> None:
+    keys = [f"{name}_{names[:i].count(name)}" if name in names[:i] else name for i, name in enumerate(names)]
+    separator = "\n"
+    print("[", end="")
+    for row in rows:
+        print(separator + json.dumps(dict(zip(keys, map(_plain, row), strict=True))), end="")
+        separator = ",\n"
+    print("\n]")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | Decimal | Number) and not isinstance(value, bool)
+
+
+def _plain(value: Any) -> Any:
+    """A value in JSON's types."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.8g}" if abs(value) >= 100 else f"{value:.5g}"
+    if isinstance(value, list | dict):
+        items = (
+            [f"{k}={_shown(v)}" for k, v in value.items()]
+            if isinstance(value, dict)
+            else list(map(_shown, value))
+        )
+        more = f", ... {len(items)} in all" if len(items) > LIST_ITEMS_SHOWN else ""
+        return f"[{', '.join(items[:LIST_ITEMS_SHOWN])}{more}]"
+    text = value if isinstance(value, str) else json.dumps(value)
+    return text if text.isprintable() else repr(text)[1:-1]

@@ -1,0 +1,1 @@
+"""Add datasets to the evidence tables, and remove them."""

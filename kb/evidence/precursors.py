@@ -1,0 +1,54 @@
+"""The precursors that PSMs and libraries share."""
+
+from duckdb import DuckDBPyConnection as Connection
+
+from kb.proteins.mapping import map_peptides
+from kb.store.rows import next_id
+
+
+def store_precursors(con: Connection, query: str) -> None:
+    """Store and map the new ones of a query's `peptidoform, sequence, charge, precursor_mz`.
+
+    Leaves the IDs of all of them in the temporary table `precursor_ids`.
+    """
+    con.execute(
+        f"""
+        create or replace temp table wanted as
+        select peptidoform, charge, any_value(sequence) as sequence, min(precursor_mz) as precursor_mz
+        from ({query})
+        group by peptidoform, charge;
+        create or replace temp table relatives as
+        select precursor_id, peptidoform, sequence, charge from precursors semi join wanted using (sequence)
+        """
+    )
+    con.execute(
+        """
+        create or replace temp table unseen as
+        select ? - 1 + row_number() over (order by peptidoform, charge) as precursor_id, wanted.*
+        from wanted anti join relatives using (peptidoform, charge)
+        """,
+        [next_id(con, "precursors", "precursor_id")],
+    )
+    con.execute(
+        """
+        insert into precursors by name
+        select *, if(peptidoform = sequence, '', sorted_modifications(peptidoform)) as modifications
+        from unseen
+        order by precursor_id;
+        create or replace temp table precursor_ids as
+        select precursor_id, peptidoform, charge from relatives
+        union all
+        select precursor_id, peptidoform, charge from unseen
+        """
+    )
+    map_peptides(con, "from unseen anti join relatives using (sequence)")
+
+
+def forget_unused_precursors(con: Connection) -> None:
+    con.execute(
+        """
+        delete from precursors
+        where precursor_id not in (select precursor_id from psms union all select precursor_id from built_entries);
+        delete from peptide_proteins where sequence not in (select sequence from precursors)
+        """
+    )

@@ -1,0 +1,199 @@
+"""Link each query of a result file to its spectrum, and store the runs and spectra that are named."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from duckdb import DuckDBPyConnection as Connection
+from ingest.linking import link
+from ingest.pairing import MissingSpectra, find_spectra, run_name
+
+from ingest import formats
+from ingest.errors import UserError
+from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
+from kb.evidence.datasets import Dataset
+from kb.evidence.request import Request, Source
+from kb.evidence.shards import Shard
+from kb.store.rows import insert_row, next_id, registered, scalar
+
+log = logging.getLogger(__name__)
+
+_HEADERS = [name for name in SPECTRA.names if name not in ("mz", "intensity")] + ["spectrum_key", "peaks_key"]
+
+
+@dataclass(frozen=True)
+class LinkedRun:
+    run_id: int
+    name: str
+    spectra: Shard | None
+
+
+def pair_runs(results: Shard, offered: Sequence[Source], request: Request) -> dict[str, Source | None]:
+    """The spectrum file of each run that the results name; None where identifications are enough."""
+    by_path = {source.path: source for source in offered}
+    paired: dict[str, Source | None] = {}
+    for run in sorted(results.queries_by_run):
+        try:
+            path = find_spectra(
+                run, results.source.path, list(by_path), is_only_run=len(results.queries_by_run) == 1
+            )
+        except MissingSpectra as error:
+            if not request.identifications_only:
+                raise UserError(
+                    f"{error} To keep the results without spectra, pass --identifications-only."
+                ) from error
+            path = None
+        if path is None or (request.identifications_only and path not in by_path):
+            paired[run] = None
+        else:
+            paired[run] = by_path.get(path) or Source(path.absolute(), formats.detect(path))
+    return paired
+
+
+def create_located(con: Connection) -> None:
+    """One row per query that has its spectrum."""
+    con.execute(
+        """
+        create or replace temp table located (
+            shard varchar, search_id integer, query integer, run_id integer, spectrum_index integer,
+            native_id varchar, scan integer, precursor_mz double, rt_seconds double, ion_mobility double,
+            collision_energy float, spectrum_key ubigint, peaks_key ubigint, fragmentation varchar,
+            is_ion_trap boolean, is_background boolean
+        )
+        """
+    )
+
+
+def locate(
+    dataset: Dataset,
+    search_id: int,
+    results: Shard,
+    run: str,
+    spectra: Shard | None,
+    background: Sequence[str],
+) -> LinkedRun:
+    """Add one run's queries to `located`."""
+    con = dataset.con
+    queries = pq.read_table(
+        results.path,
+        columns=["query", "charge", "calculated_mz", *SPECTRUM_REFERENCE.names],
+        filters=[("run", "=", run), ("is_top", "=", True)],
+    )
+    name = run_name(spectra.source.path) if spectra else run_name(run) or run_name(results.source.path)
+    run_id = _run_id(dataset, name, spectra)
+    parameters = {
+        "shard": str(results.path),
+        "search_id": search_id,
+        "run_id": run_id,
+        "is_background": any(fnmatchcase(name.lower(), pattern.lower()) for pattern in background),
+    }
+    shared = (
+        "$shard as shard, $search_id as search_id, $run_id as run_id, $is_background as is_background, query"
+    )
+    if spectra is None:
+        method = "no spectra"
+        with registered(con, "queries", queries):
+            con.execute(
+                f"insert into located by name select {shared}, {_FROM_RESULTS}", parameters | {"run": name}
+            )
+    else:
+        method, linked = _link(dataset, results, queries, spectra)
+        with registered(con, "linked", linked):
+            con.execute(f"insert into located by name select {shared}, {_FROM_SPECTRA}", parameters)
+    if not scalar(
+        con, "select count(*) from search_runs where search_id = ? and run_id = ?", [search_id, run_id]
+    ):
+        insert_row(con, "search_runs", search_id=search_id, run_id=run_id, link_method=method)
+    return LinkedRun(run_id, name, spectra)
+
+
+_FROM_SPECTRA = """
+    index as spectrum_index, native_id, scan, precursor_mz, coalesce(rt_seconds, reported_rt) as rt_seconds,
+    ion_mobility, collision_energy, spectrum_key, peaks_key, fragmentation, is_ion_trap
+    from linked
+"""
+# With no file to check against, a scan number counts only where no native ID contradicts it.
+_FROM_RESULTS = r"""
+    index as spectrum_index,
+    coalesce(native_id, 'scan=' || scan, 'index=' || index, title, 'query=' || query) as native_id,
+    if(queries.native_id is null, scan, try_cast(regexp_extract(queries.native_id, '(?:^|scan=)(\d+)$', 1) as integer))
+        as scan,
+    observed_mz as precursor_mz, rt_seconds,
+    md5_number_lower(concat_ws('/', $run, coalesce(queries.native_id, queries.scan::varchar, index::varchar, title, query::varchar)))
+        as spectrum_key
+    from queries
+"""
+
+
+def store_scans(con: Connection) -> None:
+    """Store the located spectra that are new, and give every row of `located` its `spectrum_id`."""
+    stored = "(select run_id, native_id, spectrum_id from scans where run_id in (select run_id from located))"
+    con.execute(
+        f"""
+        insert into scans by name
+        select
+            ? - 1 + row_number() over (order by run_id, spectrum_index, scan, native_id) as spectrum_id,
+            run_id, spectrum_index, native_id, scan, precursor_mz, rt_seconds, ion_mobility, collision_energy,
+            spectrum_key, peaks_key
+        from (
+            select distinct on (run_id, native_id) *
+            from located anti join {stored} using (run_id, native_id)
+            order by run_id, native_id, search_id, query
+        )
+        order by spectrum_id
+        """,
+        [next_id(con, "scans", "spectrum_id")],
+    )
+    con.execute(
+        f"create or replace temp table located as from located join {stored} using (run_id, native_id)"
+    )
+
+
+def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -> tuple[str, pa.Table]:
+    headers = pq.read_table(spectra.path, columns=_HEADERS)
+    links = link(queries, headers)
+    is_linked = links.rows >= 0
+    if 2 * is_linked.sum() <= len(is_linked):
+        reasons = "; ".join(f"{n:,} {reason}" for reason, n in links.failures.most_common())
+        raise UserError(
+            f"Only {is_linked.sum():,} of {len(is_linked):,} spectra in {results.source.path} are found in "
+            f"{spectra.source.path} ({reasons}). Give the spectrum file that was searched."
+        )
+    file_id = dataset.file_id(results.sha256)
+    assert file_id is not None
+    for reason, n_queries in sorted(links.failures.items()):
+        dataset.leave_out(file_id, results.source.path, f"not linked: {reason}", n_queries)
+    kept = queries.filter(is_linked)
+    linked = headers.take(np.compress(is_linked, links.rows))
+    return links.method, linked.append_column("query", kept["query"]).append_column(
+        "reported_rt", kept["rt_seconds"]
+    )
+
+
+def _run_id(dataset: Dataset, name: str, spectra: Shard | None) -> int:
+    file_id = None
+    if spectra:
+        source = spectra.source
+        file_id = dataset.add_file(source.path, "spectra", source.format.name, spectra.sha256, spectra.report)
+    run_id = scalar(
+        dataset.con,
+        "select run_id from runs where dataset_id = ? and run = ? and file_id is not distinct from ?",
+        [dataset.dataset_id, name, file_id],
+    )
+    if run_id is None:
+        run_id = next_id(dataset.con, "runs", "run_id")
+        insert_row(
+            dataset.con,
+            "runs",
+            run_id=run_id,
+            dataset_id=dataset.dataset_id,
+            file_id=file_id,
+            run=name,
+            instrument=spectra and spectra.report.instrument,
+            n_spectra=spectra and spectra.n_rows,
+        )
+    return int(run_id)

@@ -1,0 +1,105 @@
+"""Decide which result files make one search, how it is scored, and how its errors are estimated."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from ingest.pairing import run_name
+
+from ingest import decoys, scores
+from ingest.errors import UserError
+from kb.evidence.fastas import label_identifiers
+from kb.evidence.request import Request
+from kb.evidence.shards import Shard
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Search:
+    shards: list[Shard]
+    score: scores.Score
+    decoy_rule: str
+    labels: pa.Table  # From `label_identifiers`, for every protein that the hits name.
+    search_id: int = 0
+
+    @property
+    def name(self) -> str:
+        first, others = self.shards[0].source.path.name, len(self.shards) - 1
+        return f"{first} and {others} more" if others else first
+
+    @property
+    def n_hits(self) -> int:
+        return sum(shard.n_rows for shard in self.shards)
+
+
+def plan_searches(shards: Sequence[Shard], request: Request) -> list[Search]:
+    """One search a file, unless the user groups them. A file of decoys joins the targets of its runs."""
+    if request.one_search:
+        return [_search(list(shards), request)] if shards else []
+    decoy_files = [shard for shard in shards if _holds_only_decoys(shard, request.decoy_tag)]
+    groups = [[shard] for shard in shards if shard not in decoy_files]
+    for decoy_file in decoy_files:
+        partners = [group for group in groups if _is_partner(group[0], decoy_file)]
+        if len(partners) != 1:
+            raise UserError(
+                f"{decoy_file.source.path} holds only decoys, and {'several' if partners else 'no'} target files "
+                "of the same runs, engine and format came with it. Ingest it together with its one target file."
+            )
+        partners[0].append(decoy_file)
+    return [_search(group, request) for group in groups]
+
+
+def fdr_method(search: Search, has_decoys: bool, kind: str, vouch: bool) -> str:
+    if has_decoys:
+        return "zero_decoys" if kind == "synthetic" else "decoys"
+    if search.score.kind in ("pep", "probability"):
+        log.warning("%s holds no decoys, so its FDR rests on its own %s.", search.name, search.score.name)
+        return "pep"
+    if vouch:
+        log.warning(
+            "%s is vouched for: every best hit is accepted, and its FDR is not controlled.", search.name
+        )
+        return "vouched"
+    raise UserError(
+        f"{search.shards[0].source.path} holds no decoys and no error probabilities, so its FDR cannot be "
+        "estimated. Name the decoys' tag with --decoy-tag, add the separate decoy file, or search again with "
+        "decoys. To accept every best hit with no FDR control, pass --vouch."
+    )
+
+
+def _search(shards: list[Shard], request: Request) -> Search:
+    counts = sum((shard.top_hits_by_score for shard in shards), Counter[str]())
+    try:
+        score = scores.choose(counts, sum(shard.queries_by_run.total() for shard in shards), request.score)
+    except UserError as error:
+        raise UserError(f"{shards[0].source.path}: {error}") from error
+    for shard in shards:
+        if not shard.top_hits_by_score[score.name]:
+            raise UserError(
+                f"{shard.source.path} lacks the score {score.name} of the files that it is grouped with. "
+                "Ingest it as a search of its own."
+            )
+    identifiers = sorted(set().union(*(shard.identifiers for shard in shards)))
+    rule = decoys.detect(identifiers, request.decoy_tag)
+    labels = label_identifiers(identifiers, rule)
+    is_flagged_only = (
+        any(shard.n_flagged_decoys for shard in shards) and not pc.any(labels["is_decoy"]).as_py()
+    )
+    return Search(shards, score, "flag" if is_flagged_only else rule.describe(), labels)
+
+
+def _holds_only_decoys(shard: Shard, tag: str | None) -> bool:
+    rule = decoys.detect(shard.identifiers, tag)
+    is_tagged = bool(shard.identifiers) and all(map(rule.is_decoy, shard.identifiers))
+    return is_tagged or shard.n_flagged_decoys == shard.n_rows
+
+
+def _is_partner(targets: Shard, decoy_file: Shard) -> bool:
+    def traits(shard: Shard) -> tuple[object, ...]:
+        return shard.source.format.name, shard.report.engine, set(map(run_name, shard.queries_by_run))
+
+    return traits(targets) == traits(decoy_file)

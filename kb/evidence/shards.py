@@ -1,0 +1,83 @@
+"""The work that needs one file and no database: read it into Parquet, and sum up what it holds."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ingest.errors import UserError
+from ingest.schemas import Report
+from ingest.streams import sha256
+from kb.evidence.request import Source
+from kb.spectra.arrays import Peaks
+from kb.spectra.fingerprints import peaks_keys, spectrum_keys
+from kb.spectra.peptides import precursor_mz
+
+
+@dataclass
+class Shard:
+    source: Source
+    path: Path
+    sha256: str
+    report: Report = field(default_factory=Report)
+    n_rows: int = 0
+    # The rest is for results only.
+    queries_by_run: Counter[str] = field(default_factory=Counter)
+    top_hits_by_score: Counter[str] = field(default_factory=Counter)
+    identifiers: set[str] = field(default_factory=set)
+    n_flagged_decoys: int = 0
+
+
+def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
+    shard = Shard(source, path, checksum or sha256(source.path))
+    extend = _with_keys if source.format.role == "spectra" else _with_precursors
+    writer = None
+    try:
+        for batch in source.format.read(source.path, shard.report):
+            if batch.num_rows == 0:
+                continue
+            extended = extend(batch, shard)
+            writer = writer or pq.ParquetWriter(
+                path, extended.schema, compression="none", use_dictionary=False, write_statistics=["run"]
+            )
+            writer.write_batch(extended)
+            shard.n_rows += batch.num_rows
+    finally:
+        if writer:
+            writer.close()
+    if shard.n_rows == 0:
+        what = "spectrum" if source.format.role == "spectra" else "hit"
+        reasons = "; ".join(f"{n:,} {reason}" for reason, n in shard.report.left_out.items())
+        raise UserError(
+            f"{source.path} holds no usable {what}{f' ({reasons})' if reasons else ''}. Leave it out."
+        )
+    return shard
+
+
+def _with_keys(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:
+    peaks = Peaks.of(batch["mz"], batch["intensity"])
+    numbers = batch["scan"].fill_null(0).to_numpy()
+    batch = batch.append_column("spectrum_key", pa.array(spectrum_keys(peaks, numbers)))
+    return batch.append_column("peaks_key", pa.array(peaks_keys(peaks)))
+
+
+def _with_precursors(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:
+    query, rank = batch["query"].to_numpy(), batch["rank"].to_numpy()
+    order = np.lexsort((rank, query))
+    is_top = np.zeros(len(query), bool)
+    is_top[order[np.diff(query[order], prepend=-1) != 0]] = True
+    top = batch.select(["run", "scores"]).filter(is_top)
+    shard.queries_by_run.update(_counts(top["run"]))
+    shard.top_hits_by_score.update(_counts(top["scores"].keys))
+    shard.identifiers.update(batch["proteins"].flatten().unique().to_pylist())
+    shard.n_flagged_decoys += pc.sum(batch["is_decoy"], min_count=0).as_py()
+    batch = batch.append_column("is_top", pa.array(is_top))
+    return batch.append_column("calculated_mz", pa.array(precursor_mz(batch["peptidoform"], batch["charge"])))
+
+
+def _counts(values: pa.Array) -> dict[str, int]:
+    return {each["values"]: each["counts"] for each in values.value_counts().to_pylist()}

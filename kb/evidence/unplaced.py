@@ -1,0 +1,89 @@
+"""Give proteins to accepted peptides that their search's FASTA does not hold."""
+
+import logging
+
+from duckdb import DuckDBPyConnection as Connection
+
+from kb.proteins.mapping import place
+from kb.store.rows import arrow, registered, scalar
+
+log = logging.getLogger(__name__)
+
+
+def store_reported_proteins(con: Connection) -> None:
+    con.execute(
+        """
+        create or replace temp table unplaced as
+        select distinct search_id, sequence, hit.is_decoy, target_accession, is_swiss_prot as is_reviewed
+        from (
+            select judged.search_id, sequence, is_decoy, unnest(proteins) as identifier
+            from judged
+            join raw_hits using (hit_id)
+            anti join fasta_peptides using (sequence, is_decoy)
+            where is_accepted
+        ) as hit
+        join identifier_labels using (search_id, identifier)
+        """
+    )
+    if not scalar(con, "select count(*) from searched_proteins"):
+        con.execute("insert into reported_peptide_proteins by name from unplaced")
+        return
+    if n_missing := scalar(con, "select count(distinct sequence) from unplaced where not is_decoy"):
+        example = scalar(con, "select min(sequence) from unplaced where not is_decoy")
+        log.warning(
+            "%s accepted peptides, such as %s, are in no protein of the FASTA, and a library will leave them out. "
+            "Is it the one that was searched?",
+            f"{n_missing:,}",
+            example,
+        )
+    con.execute(
+        """
+        delete from unplaced
+        where not is_decoy or target_accession not in (select target_accession from searched_proteins)
+        """
+    )
+    if scalar(con, "select count(*) from unplaced"):
+        _store_engine_decoys(con)
+
+
+def _store_engine_decoys(con: Connection) -> None:
+    """An engine's own decoy is as shared as the target peptide that it reversed, wherever that can be found.
+
+    So "unique" means the same for decoys as for targets, though engines report only some of a hit's proteins.
+    """
+    con.execute(
+        """
+        create or replace temp table origins as
+        select distinct
+            sequence as decoy,
+            unnest([
+                reverse(sequence),
+                reverse(sequence[:-2]) || sequence[-1],
+                sequence[1] || reverse(sequence[2:-2]) || sequence[-1]
+            ]) as sequence
+        from unplaced
+        """
+    )
+    targets = arrow(
+        con,
+        "select target_accession, sequence from proteins semi join searched_proteins using (protein_id) "
+        "where not is_decoy",
+    )
+    with registered(
+        con, "placed", place(arrow(con, "select distinct sequence from origins")["sequence"], targets)
+    ):
+        con.execute(
+            """
+            insert into reported_peptide_proteins by name
+            with confirmed as (
+                select search_id, decoy, origins.sequence, is_reviewed
+                from origins
+                join placed using (sequence)
+                join unplaced on unplaced.sequence = decoy and unplaced.target_accession = placed.target_accession
+            )
+            select search_id, decoy as sequence, true as is_decoy, target_accession, is_reviewed
+            from confirmed join placed using (sequence)
+            union by name
+            from unplaced
+            """
+        )

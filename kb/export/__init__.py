@@ -1,0 +1,1 @@
+"""Write libraries in the formats that other programs read."""

@@ -1,0 +1,58 @@
+"""MGF with the fields of MassIVE-KB's libraries."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+from ingest.peptidoform import modification_mass, parse
+
+from kb.export.text import one_line, peak_lines, preamble
+
+
+def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
+    yield "".join(f"# {line}\n" for line in preamble(release))
+    n_written = 0
+    for batch in entries:
+        rows = batch.drop_columns(["mz", "intensity"]).to_pylist()
+        blocks = []
+        for entry, peaks in zip(rows, peak_lines(batch, annotated=False), strict=True):
+            n_written += 1
+            fields = _fields(entry, n_written, release)
+            header = "".join(
+                f"{key}={one_line(str(value))}\n" for key, value in fields.items() if value is not None
+            )
+            blocks.append(f"\nBEGIN IONS\n{header}{peaks}\nEND IONS\n")
+        yield "".join(blocks)
+
+
+def mass_notation(peptidoform: str) -> str:
+    """`+42.011PEPM+15.995K`. The notation has no C-terminus, so a mass there joins the last residue's."""
+    sequence, modifications = parse(peptidoform)
+    parts = ["", *sequence]
+    for position, tag in modifications:
+        parts[min(position, len(sequence))] += f"{modification_mass(tag):+.3f}"
+    return "".join(parts)
+
+
+def _fields(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> dict[str, Any]:
+    energy, fdr = entry["collision_energy"], release["precursor_fdr"]
+    return {
+        "TITLE": f"{entry['peptidoform']}/{entry['charge']}",
+        "PEPMASS": f"{entry['precursor_mz']:.6f}",
+        "CHARGE": f"{entry['charge']}+",
+        "MSLEVEL": 2,
+        "COLLISION_ENERGY": "0.0" if energy is None else f"{energy:g}",  # MassIVE-KB's value for unknown.
+        "FILENAME": entry["run"] or "",
+        "SEQ": mass_notation(entry["peptidoform"]),
+        "PROTEIN": ";".join(entry["proteins"]),
+        "SCANS": number,  # Readers key entries on it, so it counts them; the USI has the scan.
+        "SCORE": None if entry["score"] is None else f"{entry['score']:.4f}",
+        "FDR": "not controlled"
+        if not release["is_fdr_controlled"]
+        else None
+        if fdr is None
+        else f"{fdr:.6f}",
+        "RTINSECONDS": None if entry["rt_seconds"] is None else f"{entry['rt_seconds']:.3f}",
+        "USI": entry["usi"],
+        "DECOY": 1 if entry["is_decoy"] else None,
+    }

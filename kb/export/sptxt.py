@@ -1,0 +1,128 @@
+"""SpectraST's text library.
+
+SpectraST skips, with exit status 0, an entry whose modification it does not know. Those are named here as in a
+file of user modifications, which `user_modifications` writes.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from ingest.peptidoform import RESIDUE_MASSES, WATER, modification_mass, parse
+
+from kb.export.text import one_line, peak_lines, preamble
+from kb.spectra.annotation import HYDROGEN
+
+# Unimod's names that SpectraST 5 has built in.
+_BUILT_IN = frozenset(
+    """
+    Acetyl Amidated Bromo Carbamidomethyl Carbamyl Carboxymethyl Deamidated Delta:S(-1)Se(1) Dimethyl
+    Dimethyl:2H(4)13C(2) Gln->pyro-Glu Glu->pyro-Glu HexNAc ICAT-C ICAT-C:13C(9) ICAT-D ICAT-D:2H(8) Label:13C(6)
+    Label:13C(6)15N(1) Label:13C(6)15N(2) Label:13C(6)15N(4) Label:2H(3) Label:2H(4) Methyl Methylthio Nitro
+    Oxidation Phospho Propionamide Propionamide:2H(3) Pyro-carbamidomethyl Sulfo TMT6plex Thiophospho Trimethyl
+    iTRAQ4plex iTRAQ8plex iTRAQ8plex:13C(6)15N(2)
+    """.split()  # noqa: SIM905
+)
+_OWN_NAMES = {"GG": "GlyGly"}
+_SITE_MASSES = RESIDUE_MASSES | {"n": HYDROGEN, "c": WATER - HYDROGEN}
+_N_TERMINUS, _C_TERMINUS = -1, -2
+
+
+class Site(NamedTuple):
+    position: int  # From 0, or one of the termini's codes.
+    letter: str  # The residue, or n or c.
+    name: str
+    mass: float
+
+
+def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
+    yield "".join(f"### {line}\n" for line in [*preamble(release), "==="])
+    n_written = 0
+    for batch in entries:
+        rows = batch.drop_columns(["mz", "intensity"]).to_pylist()
+        blocks = []
+        for entry, peaks in zip(rows, peak_lines(batch, annotated=True), strict=True):
+            n_peaks = peaks.count("\n") + 1
+            blocks.append(f"{_header(entry, n_written, release)}NumPeaks: {n_peaks}\n{peaks}\n\n")
+            n_written += 1
+        yield "".join(blocks)
+
+
+def user_modifications(peptidoforms: Iterable[str]) -> str:
+    """The text of a `spectrast.usermods` file; empty if SpectraST knows every modification."""
+    lines = {
+        f"{site.letter}[{site.name}]|{site.mass:+.6f}|{site.name}\n"
+        for peptidoform in peptidoforms
+        for site in sites(peptidoform)[1]
+        if site.name not in _BUILT_IN and site.name not in _OWN_NAMES.values()
+    }
+    return "".join(sorted(lines))
+
+
+def sites(peptidoform: str) -> tuple[str, list[Site]]:
+    """The sequence and its modified sites. A site holds one modification, so stacked ones are summed."""
+    sequence, modifications = parse(peptidoform)
+    stacks: dict[int, list[str]] = {}
+    for position, tag in modifications:
+        stacks.setdefault(position, []).append(tag)
+    found = []
+    for position, tags in sorted(stacks.items()):
+        mass = sum(map(modification_mass, tags))
+        name = _OWN_NAMES.get(tags[0], tags[0])
+        if len(tags) > 1 or not re.fullmatch(r"[A-Za-z][\w:()>+.-]*", name):
+            name = f"Mass{mass:+.4f}"
+        if position == 0:
+            found.append(Site(_N_TERMINUS, "n", name, mass))
+        elif position > len(sequence):
+            found.append(Site(_C_TERMINUS, "c", name, mass))
+        else:
+            found.append(Site(position - 1, sequence[position - 1], name, mass))
+    return sequence, found
+
+
+def _header(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> str:
+    sequence, modified = sites(entry["peptidoform"])
+    tokens = {
+        site.position: f"{site.letter}[{round(_SITE_MASSES[site.letter] + site.mass)}]" for site in modified
+    }
+    residues = "".join(tokens.get(position, letter) for position, letter in enumerate(sequence))
+    name = tokens.get(_N_TERMINUS, "") + residues + tokens.get(_C_TERMINUS, "")
+    neighbours = {_N_TERMINUS: sequence[0], _C_TERMINUS: sequence[-1]}
+    mods = [f"{site.position},{neighbours.get(site.position, site.letter)},{site.name}" for site in modified]
+    charge, mz, rt, fdr = (
+        entry["charge"],
+        entry["precursor_mz"],
+        entry["rt_seconds"],
+        release["precursor_fdr"],
+    )
+    full_name = f"{entry['previous_residue'] or 'X'}.{name}.{entry['next_residue'] or 'X'}/{charge}"
+    comment = {
+        "Mods": "/".join([str(len(mods)), *mods]),
+        "Fullname": full_name,
+        "Parent": f"{mz:.4f}",
+        "Nreps": f"{entry['n_replicates']}/{entry['n_replicates']}",
+        "Protein": "/".join([str(len(entry["proteins"])), *entry["proteins"]]) if entry["proteins"] else None,
+        "Remark": "DECOY_0" if entry["is_decoy"] else None,
+        "RetentionTime": None if rt is None else f"{rt:.1f}",
+        "Score": None if entry["score"] is None else f"{entry['score']:.4f}",
+        "FDR": "not_controlled"
+        if not release["is_fdr_controlled"]
+        else None
+        if fdr is None
+        else f"{fdr:.6f}",
+        "ProForma": entry["peptidoform"],
+        "USI": entry["usi"],
+    }
+    pairs = " ".join(f"{key}={_comment_value(value)}" for key, value in comment.items() if value is not None)
+    kind = f" ({entry['fragmentation']})" if entry["fragmentation"] else ""
+    return (
+        f"Name: {name}/{charge}\nLibID: {number}\nMW: {mz * charge:.4f}\nPrecursorMZ: {mz:.6f}\nStatus: Normal\n"
+        f"FullName: {full_name}{kind}\nComment: {pairs}\n"
+    )
+
+
+def _comment_value(value: str) -> str:
+    """SpectraST finds a key anywhere in the comment, so a user's text must not spell one."""
+    safe = one_line(value).replace('"', "%22").replace("=", "%3D")
+    return f'"{safe}"' if " " in safe else safe

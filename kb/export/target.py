@@ -1,0 +1,25 @@
+"""An output file that appears whole or not at all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ingest.errors import UserError
+
+
+@contextmanager
+def written_whole(path: Path, database: Path) -> Iterator[Path]:
+    """Yields a draft beside the target, which takes the target's place if all goes well."""
+    if not path.parent.is_dir():
+        raise UserError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if path.is_dir() or (path.exists() and path.samefile(database)):
+        raise UserError(
+            f"Cannot write {path}: it is {'a folder' if path.is_dir() else 'the knowledge base itself'}."
+        )
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        draft.unlink(missing_ok=True)
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

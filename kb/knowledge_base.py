@@ -1,0 +1,169 @@
+"""The Python interface: a method for each command."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest.errors import UserError
+from kb import status
+from kb.resources import Resources
+from kb.store import connection
+from kb.udfs import register_udfs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+class KnowledgeBase:
+    """One knowledge base file.
+
+    Each method opens the file, works and closes it, so an idle instance holds no lock. A method that changes the
+    file does so all or not at all. A user's mistake raises `UserError`; notes go to the logger `kb`.
+    """
+
+    def __init__(self, path: PathLike, *, threads: int | None = None, memory: str | None = None) -> None:
+        self.path = Path(path)
+        self._resources = Resources.of(threads, memory)
+
+    def __repr__(self) -> str:
+        return f"KnowledgeBase({str(self.path)!r})"
+
+    def ingest(
+        self,
+        files: PathLike | Sequence[PathLike],
+        *,
+        dataset: str,
+        fasta: PathLike | Sequence[PathLike] = (),
+        kind: str | None = None,
+        accession: str | None = None,
+        contributor: str | None = None,
+        metadata: Mapping[str, str] | None = None,
+        psm_fdr: float = 0.01,
+        score: str | None = None,
+        decoy_tag: str | None = None,
+        fragmentation: str | None = None,
+        one_search: bool = False,
+        identifications_only: bool = False,
+        vouch: bool = False,
+        background: str | Sequence[str] = (),
+        background_peptides: PathLike | None = None,
+    ) -> "pd.DataFrame":
+        """Add results and spectra to a dataset, creating the file if need be. Returns the new `searches` rows."""
+        from kb.evidence.addition import add_dataset
+        from kb.evidence.request import Request
+        from kb.names import fragmentation_named
+
+        request = Request(
+            files=[Path(each) for each in _several(files)],
+            dataset=dataset,
+            fasta=[Path(each) for each in _several(fasta)],
+            kind=kind,
+            accession=accession,
+            contributor=contributor,
+            metadata={str(key): str(value) for key, value in (metadata or {}).items()},
+            psm_fdr=psm_fdr,
+            score=score,
+            decoy_tag=decoy_tag,
+            fragmentation=fragmentation and fragmentation_named(fragmentation),
+            one_search=one_search,
+            identifications_only=identifications_only,
+            vouch=vouch,
+            background=_several(background),
+            background_peptides=None if background_peptides is None else Path(background_peptides),
+        )
+        with self._writing(create=True) as con:
+            added = add_dataset(con, request, connection.scratch_folder(self.path))
+            return con.execute(
+                "from searches where search_id in ?::integer[] order by search_id", [added]
+            ).df()
+
+    def build(
+        self,
+        library: str = "main",
+        *,
+        datasets: str | Sequence[str] | None = None,
+        where: str | Sequence[str] | None = None,
+        full: bool = False,
+        **settings: Any,
+    ) -> "pd.DataFrame":
+        """Build or update a library, and return its row of `releases`.
+
+        `datasets` and `where` (`"tissue=liver"`, `"kind!=synthetic"`) choose its runs; an empty list takes all.
+        The library keeps its choice and its settings for later builds.
+        """
+        from kb.library.building import build
+
+        conditions = None
+        if datasets is not None or where is not None:
+            conditions = [f"dataset={name}" for name in _several(datasets or ())] + _several(where or ())
+        with self._writing() as con:
+            build(con, library, settings, conditions, full)
+            return _last_release(con, library)
+
+    def export(self, path: PathLike, library: str = "main", *, decoys: bool = False) -> "pd.DataFrame":
+        """Write a library in the format of the path's suffix. Returns one row that says what was written."""
+        import pandas as pd
+
+        from kb.export.libraries import export
+
+        with self._reading() as con:
+            return pd.DataFrame([export(con, self.path, Path(path), library, decoys)])
+
+    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
+        """The result of a read-only query, which can use the spectral functions."""
+        with self.connect() as con, explaining_sql(), self._resources.applied():
+            return con.execute(query, parameters).df()
+
+    def connect(self) -> Connection:
+        """A read-only DuckDB connection with the spectral functions loaded. Writers wait until it is closed."""
+        with self._resources.applied():
+            con = connection.open_read_only(self.path)
+        register_udfs(con)
+        return con
+
+    def status(self) -> dict[str, "pd.DataFrame"]:
+        """A table of the `datasets`, and one of the `libraries` with their last releases."""
+        with self._reading() as con:
+            return {
+                "datasets": con.execute(status.DATASETS).df(),
+                "libraries": con.execute(status.LIBRARIES).df(),
+            }
+
+    @contextmanager
+    def _reading(self) -> Iterator[Connection]:
+        with self._resources.applied(), connection.reading(self.path) as con:
+            yield con
+
+    @contextmanager
+    def _writing(self, *, create: bool = False) -> Iterator[Connection]:
+        with self._resources.applied(), connection.transaction(self.path, create=create) as con:
+            yield con
+
+
+@contextmanager
+def explaining_sql() -> Iterator[None]:
+    """A user's query is the user's to mend."""
+    try:
+        yield
+    except duckdb.Error as error:
+        message = str(error)
+        if "UserError: " in message:
+            message = message.split("UserError: ")[1].split("\n")[0]
+        elif "read-only mode" in message:
+            message = "SQL is read-only here: only `kb` commands change a knowledge base."
+        raise UserError(message) from error
+
+
+def _several(value: Any) -> list[Any]:
+    return [value] if isinstance(value, str | os.PathLike) else list(value)
+
+
+def _last_release(con: Connection, library: str) -> "pd.DataFrame":
+    return con.execute("from releases where library = ? order by release desc limit 1", [library]).df()

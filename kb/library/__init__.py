@@ -1,0 +1,1 @@
+"""Build named libraries from the evidence, and keep their releases."""

@@ -1,0 +1,121 @@
+"""`kb build`: run a library's stages in order. The statistics are the views' own."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest.errors import UserError
+from kb import progress
+from kb.library import catalogue
+from kb.library.entry_spectra import choose_spectra
+from kb.library.quality import forget_unused_measurements, measure_quality
+from kb.library.releases import publish
+from kb.settings import Settings
+from kb.store.rows import Operation, column, scalar
+
+log = logging.getLogger(__name__)
+
+SCOPE = ("library_runs", "library_fastas")
+BEFORE_SPECTRA = (
+    "library_proteins",
+    "precursor_scores",
+    "fdr_windows",
+    "displaced_site_variants",
+    "precursor_proteins",
+    "picked_proteins",
+    "precursor_verdicts",
+)
+AFTER_SPECTRA = ("ambiguous_entries", "entries")
+
+
+def build(
+    con: Connection, library: str, changes: Mapping[str, Any], conditions: Sequence[str] | None, full: bool
+) -> None:
+    """Build from all the evidence that the filters admit. `conditions` of None keeps the stored filters."""
+    operation = Operation(con, "build", {"library": library, "where": conditions, "full": full, **changes})
+    catalogue.register(con, library, "built")
+    settings = catalogue.change_settings(con, library, changes)
+    if conditions is not None:
+        catalogue.set_filters(con, library, conditions)
+    for view in SCOPE:
+        materialise(con, view, library)
+    _check_scope(con, library, settings)
+    if full:
+        con.execute("delete from entry_spectra where library = ?", [library])
+        query = "delete from explained_intensities where psm_id in (select psm_id from library_psms where library = ?)"
+        con.execute(query, [library])
+    run_stages(con, library, operation)
+
+
+def run_stages(con: Connection, library: str, operation: Operation) -> None:
+    """Everything after the choice of runs and FASTAs."""
+    settings = catalogue.stored_settings(con, library)
+    forget_unused_measurements(con)
+    measure_quality(con, library, settings)
+    with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
+        for view in BEFORE_SPECTRA:
+            materialise(con, view, library)
+            advance(1)
+    with progress.step("Ranking candidates"):
+        n_redone = choose_spectra(con, library, settings)
+    n_precursors = scalar(con, "select count(*) from entry_spectra where library = ?", [library])
+    log.info(
+        "Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}"
+    )
+    with progress.step("Writing the release"):
+        for view in AFTER_SPECTRA:
+            materialise(con, view, library)
+        publish(con, library, operation)
+
+
+def materialise(con: Connection, view: str, library: str) -> None:
+    con.execute(f"delete from built_{view} where library = ?", [library])
+    con.execute(
+        f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library]
+    )
+
+
+def built_columns(con: Connection, view: str) -> str:
+    return ", ".join(column(con, f"describe built_{view}"))
+
+
+def _check_scope(con: Connection, library: str, settings: Settings) -> None:
+    if not scalar(con, "select count(*) from searches"):
+        raise UserError("The file holds no searches to build from. Add some with `kb ingest`.")
+    if not scalar(con, "select count(*) from built_library_runs where library = ?", [library]):
+        filters = " and ".join(catalogue.stored_filters(con, library))
+        raise UserError(
+            f"No run meets the filters of the library {library!r} ({filters}). Give others, or --all."
+        )
+    n_psms = dict(
+        con.execute(
+            """
+            select fragmentation, count(*)
+            from psms join scans using (spectrum_id) join built_library_runs using (search_id, run_id)
+            where library = ? and is_accepted and fragmentation is not null
+            group by fragmentation
+            order by count(*) desc, fragmentation
+            """,
+            [library],
+        ).fetchall()
+    )
+    listed = ", ".join(f"{n:,} {name}" for name, n in n_psms.items())
+    if settings.fragmentation == "one" and len(n_psms) > 1:
+        raise UserError(
+            f"The library {library!r} would mix fragmentation types (PSMs: {listed}). Choose one, as in "
+            f"--fragmentation {next(iter(n_psms))}, or mix them with --fragmentation any."
+        )
+    if settings.fragmentation not in ("one", "any") and n_psms:
+        others = {name: n for name, n in n_psms.items() if name not in settings.fragmentation.split(",")}
+        if others == n_psms:
+            raise UserError(
+                f"No PSM is of type {settings.fragmentation} (PSMs: {listed}). Change --fragmentation."
+            )
+        if others:
+            log.info(
+                "Left out %s PSMs of other fragmentation types (%s).",
+                f"{sum(others.values()):,}",
+                ", ".join(others),
+            )

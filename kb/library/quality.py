@@ -1,0 +1,55 @@
+"""Measure the explained intensity of the accepted PSMs that a library has not yet measured."""
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection as Connection
+
+from kb import progress
+from kb.settings import Settings
+from kb.spectra.annotation import activations, explained_intensity
+from kb.spectra.arrays import Peaks
+from kb.spectra.peptides import Peptides
+from kb.store.rows import batches, insert_arrow, scalar
+
+
+def measure_quality(con: Connection, library: str, settings: Settings) -> None:
+    con.execute(
+        """
+        create or replace temp table unmeasured as
+        select psm_id, spectrum_id, peptidoform, charge, fragmentation, fragment_tolerance_da, precursor_exclusion_th
+        from library_psms join precursors using (precursor_id)
+        where library = ? and peaks_key is not null and explained_intensity is null
+        """,
+        [library],
+    )
+    n_psms = scalar(con, "select count(*) from unmeasured")
+    if n_psms == 0:
+        return
+    measured = []
+    with progress.step("Measuring spectrum quality", n_psms) as advance:
+        for batch in batches(con, "from peaks join unmeasured using (spectrum_id)"):
+            shares = explained_intensity(
+                Peaks.of(batch["mz"], batch["intensity"]),
+                Peptides.of(batch["peptidoform"]),
+                batch["charge"],
+                activations(batch["fragmentation"]),
+                batch["fragment_tolerance_da"],
+                0.0,
+                settings.precursor_exclusion_th,
+            )
+            keys = batch.select(["psm_id", "fragment_tolerance_da", "precursor_exclusion_th"])
+            measured.append(keys.append_column("explained_intensity", pa.array(shares)))
+            advance(batch.num_rows)
+    insert_arrow(con, "explained_intensities", pa.Table.from_batches(measured))
+
+
+def forget_unused_measurements(con: Connection) -> None:
+    con.execute(
+        """
+        delete from explained_intensities as measured
+        where not exists (
+            from library_settings as setting
+            where measured.precursor_exclusion_th = setting.precursor_exclusion_th
+                and measured.fragment_tolerance_da in (setting.fragment_tolerance_da, setting.ion_trap_tolerance_da)
+        )
+        """
+    )

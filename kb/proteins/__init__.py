@@ -1,0 +1,1 @@
+"""Peptides in proteins."""

@@ -1,0 +1,57 @@
+"""How many threads and how much memory the running command may use."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from ingest.errors import UserError
+
+_UNITS = {"KB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
+_UNITS |= {"KIB": 2**10, "MIB": 2**20, "GIB": 2**30, "TIB": 2**40}
+MIN_MEMORY_BYTES = 10**9
+
+
+@dataclass(frozen=True)
+class Resources:
+    threads: int
+    memory_bytes: int | None
+
+    @classmethod
+    def of(cls, threads: int | None = None, memory: str | None = None) -> "Resources":
+        if threads is not None and threads < 1:
+            raise UserError(f"threads must be 1 or more, not {threads}.")
+        return cls(threads or _usable_cores(), None if memory is None else _parse_memory(memory))
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        token = _CURRENT.set(self)
+        try:
+            yield
+        finally:
+            _CURRENT.reset(token)
+
+
+_CURRENT: ContextVar[Resources | None] = ContextVar("resources", default=None)
+
+
+def current() -> Resources:
+    return _CURRENT.get() or Resources.of()
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _parse_memory(text: str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT])(I?)B?", text.strip().upper())
+    if not match:
+        raise UserError(f"Cannot read the memory limit {text!r}. Write it with a unit, as in 4GB.")
+    size = int(float(match[1]) * _UNITS[f"{match[2]}{match[3]}B"])
+    if size < MIN_MEMORY_BYTES:
+        raise UserError(f"The memory limit {text!r} is too small. Allow at least 1GB.")
+    return size

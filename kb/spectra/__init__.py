@@ -1,0 +1,1 @@
+"""Array kernels for spectra and peptides. Nothing here knows the database."""

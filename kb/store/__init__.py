@@ -1,0 +1,1 @@
+"""The DuckDB file: its definitions, format version, locks and transactions."""

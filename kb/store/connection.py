@@ -1,0 +1,189 @@
+"""Open a knowledge base to read, or to change it all or not at all."""
+
+import logging
+import os
+import re
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest.errors import UserError
+from kb import resources
+from kb.store import migrations
+
+log = logging.getLogger(__name__)
+
+LOCK_WAIT_SECONDS = 5.0
+# DuckDB 2's own format does not open in the 1.x clients that R and desktop tools carry.
+STORAGE_VERSION = "v1.4.0"
+# The rest of a memory limit is for Python, the kernels' batches and the workers.
+DUCKDB_MEMORY_SHARE = 0.5
+
+
+def open_read_only(path: Path) -> Connection:
+    con = _attach_when_free(path, read_only=True)
+    try:
+        is_current = migrations.stored_version(con, path) == migrations.FORMAT_VERSION
+    except BaseException:
+        con.close()
+        raise
+    if is_current:
+        return con
+    con.close()
+    with transaction(path):
+        pass
+    return _attach_when_free(path, read_only=True)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Connection]:
+    with explaining_faults(path), open_read_only(path) as con:
+        yield con
+
+
+@contextmanager
+def transaction(path: Path, *, create: bool = False) -> Iterator[Connection]:
+    """One transaction on an up-to-date file. A file created for it is deleted again if it fails."""
+    with explaining_faults(path):
+        is_new = create and not path.exists() and _create(path)
+        con = _attach_when_free(path, read_only=False)
+        try:
+            version = migrations.stored_version(con, path)
+            is_new = is_new and con.execute("select count(*) from operations").fetchone() == (0,)
+            shutil.rmtree(scratch_folder(path), ignore_errors=True)  # A killed command leaves one behind.
+            scratch_folder(path).mkdir()
+            con.execute("set temp_directory = ?", [str(scratch_folder(path) / "spill")])
+            con.begin()
+            if version < migrations.FORMAT_VERSION:
+                log.info("Upgrading %s from format version %d.", path, version)
+                migrations.upgrade(con, version)
+            yield con
+            con.commit()
+            is_new = False
+        finally:
+            shutil.rmtree(scratch_folder(path), ignore_errors=True)
+            # Before the lock goes, so that no waiting writer opens a doomed file; Windows allows it only after.
+            if is_new:
+                _delete(path)
+            con.close()
+            if is_new and os.name == "nt":
+                _delete(path)
+
+
+def scratch_folder(path: Path) -> Path:
+    """Beside the file, since the system's temporary folder is often small or in memory."""
+    return path.with_name(f"{path.name}.scratch")
+
+
+@contextmanager
+def explaining_faults(path: Path) -> Iterator[None]:
+    """Turn faults of the machine, which a user can mend, into messages."""
+    try:
+        yield
+    except duckdb.OutOfMemoryException as error:
+        raise UserError(
+            f"Out of memory or of disk to spill to; {path} is unchanged. {_gist(error)}"
+        ) from error
+    except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        if re.search(r"No space left|not enough space|File too large|quota", str(error), re.IGNORECASE):
+            raise UserError(
+                f"The disk is full ({_gist(error)}). {path} is intact: free some space and run this again."
+            ) from error
+        raise UserError(f"Cannot work on {path}: {_gist(error)}") from error
+
+
+def _create(path: Path) -> bool:
+    """Make an empty knowledge base appear whole. False if another process made it first."""
+    if not path.parent.is_dir():
+        raise UserError(f"Cannot create {path}: the folder {path.parent} does not exist.")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        with _attach(draft, f"storage_version '{STORAGE_VERSION}'") as con:
+            con.begin()
+            migrations.initialise(con)
+            con.commit()
+            con.execute("checkpoint")
+        try:
+            os.link(draft, path)
+        except FileExistsError:
+            return False
+        except OSError:  # The file system has no hard links.
+            draft.rename(path)
+        return True
+    finally:
+        _delete(draft)
+
+
+def _delete(path: Path) -> None:
+    for each in (path, path.with_name(f"{path.name}.wal")):
+        with suppress(OSError):
+            each.unlink()
+
+
+def _attach_when_free(path: Path, *, read_only: bool) -> Connection:
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        if not path.is_file():
+            cause = "is a folder, not a knowledge base" if path.is_dir() else "does not exist"
+            raise UserError(f"{path} {cause}. `kb ingest` creates one; the file comes first in a command.")
+        try:
+            return _attach(path, "read_only" if read_only else "read_write")
+        except duckdb.Error as error:
+            holder = _lock_holder(str(error))
+            if holder is None:
+                raise _unopenable(path, error) from error
+            if time.monotonic() > deadline:
+                raise UserError(
+                    f"{path} is in use by {holder}. Close it or let it finish, then retry."
+                ) from error
+        time.sleep(0.1)
+
+
+def _attach(path: Path, options: str) -> Connection:
+    """Under a fixed name, since a file called `main.duckdb` or `psms.duckdb` would shadow ours."""
+    limits = resources.current()
+    config: dict[str, str | bool | int | float | list[str]] = {
+        "threads": limits.threads,
+        "autoinstall_known_extensions": False,
+        "temp_directory": str(Path(tempfile.gettempdir()) / f"spectrakb-{uuid.uuid4().hex}"),
+    }
+    if limits.memory_bytes:
+        config["memory_limit"] = f"{int(limits.memory_bytes * DUCKDB_MEMORY_SHARE)}B"
+    con = duckdb.connect(config=config)
+    try:
+        location = str(path.resolve()).replace("'", "''")
+        con.execute("set enable_progress_bar = false")
+        con.execute(f"attach '{location}' as spectrakb (type duckdb, {options}); use spectrakb")
+    except BaseException:
+        con.close()
+        raise
+    return con
+
+
+def _lock_holder(message: str) -> str | None:
+    if match := re.search(
+        r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\)(?: by user [^.\s]+)?)", message
+    ):
+        return match[1]
+    if re.search(r"file handle conflict|already attached", message):
+        return "another connection of this process"
+    if re.search(r"Could not set lock|used by another process", message):
+        return "another process"
+    return None
+
+
+def _unopenable(path: Path, error: duckdb.Error) -> UserError:
+    if "not a valid DuckDB" in str(error):
+        return UserError(f"{path} is not a knowledge base. The DuckDB file comes first in a command.")
+    return UserError(f"Cannot open {path}: {_gist(error)}")
+
+
+def _gist(error: Exception) -> str:
+    return str(error).strip().split("\n")[0]

@@ -1,0 +1,103 @@
+"""Move rows between Python, Arrow and the open file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+from duckdb import DuckDBPyConnection as Connection
+
+from kb import __version__
+
+Parameters = Sequence[Any] | Mapping[str, Any]
+
+
+def scalar(con: Connection, query: str, parameters: Parameters = ()) -> Any:
+    """The first value of the first row, or None if there is no row."""
+    rows = con.execute(query, parameters).fetchall()
+    return rows[0][0] if rows else None
+
+
+def column(con: Connection, query: str, parameters: Parameters = ()) -> list[Any]:
+    return [row[0] for row in con.execute(query, parameters).fetchall()]
+
+
+def records(con: Connection, query: str, parameters: Parameters = ()) -> list[dict[str, Any]]:
+    result = con.execute(query, parameters)
+    names = [described[0] for described in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def arrow(con: Connection, query: str, parameters: Parameters = ()) -> pa.Table:
+    return con.execute(query, parameters).to_arrow_table().combine_chunks()
+
+
+def batches(
+    con: Connection, query: str, parameters: Parameters = (), size: int = 20_000
+) -> pa.RecordBatchReader:
+    """A stream of the result. Another statement on the same connection ends it."""
+    return con.execute(query, parameters).to_arrow_reader(size)
+
+
+def next_id(con: Connection, table: str, key: str) -> int:
+    return int(scalar(con, f"select coalesce(max({key}), 0) + 1 from {table}"))
+
+
+def insert_row(con: Connection, table: str, **values: Any) -> None:
+    """A dict goes into a `map(varchar, varchar)` column."""
+    slots: list[str] = []
+    parameters: list[Any] = []
+    for value in values.values():
+        if isinstance(value, Mapping):
+            slots.append("map(?::varchar[], ?::varchar[])")
+            parameters += [list(value), [str(each) for each in value.values()]]
+        else:
+            slots.append("?")
+            parameters.append(value)
+    con.execute(f"insert into {table} ({', '.join(values)}) values ({', '.join(slots)})", parameters)
+
+
+@contextmanager
+def registered(con: Connection, name: str, rows: pa.Table | pa.RecordBatchReader) -> Iterator[None]:
+    con.register(name, rows)
+    try:
+        yield
+    finally:
+        with suppress(duckdb.Error):  # An aborted transaction refuses this, and its own error matters more.
+            con.unregister(name)
+
+
+def insert_arrow(con: Connection, table: str, rows: pa.Table | pa.RecordBatchReader) -> None:
+    with registered(con, "arrow_rows", rows):
+        con.execute(f"insert into {table} by name from arrow_rows")
+
+
+def create_temporary(con: Connection, table: str, rows: pa.Table) -> None:
+    with registered(con, "arrow_rows", rows):
+        con.execute(f"create or replace temp table {table} as from arrow_rows")
+
+
+class Operation:
+    """A command's row in `operations`. It is written when first asked for, so an idle command leaves none."""
+
+    def __init__(self, con: Connection, command: str, settings: Mapping[str, Any]) -> None:
+        self._con, self._command = con, command
+        self._settings = {key: value for key, value in settings.items() if value not in (None, [], {}, ())}
+        self._started_at = datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+        self._id: int | None = None
+
+    def record(self) -> int:
+        if self._id is None:
+            self._id = next_id(self._con, "operations", "operation_id")
+            insert_row(
+                self._con,
+                "operations",
+                operation_id=self._id,
+                command=self._command,
+                settings=self._settings,
+                version=__version__,
+                started_at=self._started_at,
+            )
+        return self._id

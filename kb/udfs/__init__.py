@@ -1,0 +1,79 @@
+"""The kernels as SQL functions over Arrow batches.
+
+DuckDB's Python functions take no optional arguments, so each is a temporary macro over a hidden function.
+The kernels are imported at the first call, since most queries make none.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection as Connection
+from duckdb.func import FunctionNullHandling, PythonUDFType
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: str
+    default: str | None = None
+
+
+class Udf(NamedTuple):
+    name: str
+    parameters: tuple[Parameter, ...]
+    returns: str
+    meaning: str
+
+
+def _spectrum(suffix: str = "") -> tuple[Parameter, Parameter]:
+    return Parameter(f"mz{suffix}", "float[]"), Parameter(f"intensity{suffix}", "float[]")
+
+
+def _tolerance(default: str) -> Parameter:
+    return Parameter("tolerance", "varchar", f"'{default}'")
+
+
+_PRECURSOR = Parameter("peptidoform", "varchar"), Parameter("charge", "integer")
+_PAIR = *_spectrum("_a"), *_spectrum("_b"), _tolerance("0.05Da")
+_FRAGMENTATION = Parameter("fragmentation", "varchar", "'HCD'")
+
+UDFS = (
+    Udf("precursor_mz", _PRECURSOR, "double", "Monoisotopic m/z."),
+    Udf(
+        "explained_intensity",
+        (*_PRECURSOR, *_spectrum(), _tolerance("0.1Da"), _FRAGMENTATION),
+        "double",
+        "The share of intensity that the quality filter's ions explain, leaving out ±20 Th around the precursor.",
+    ),
+    Udf("cosine", _PAIR, "double", "Cosine of square-root intensities, peaks matched one to one."),
+)
+
+
+def register_udfs(con: Connection) -> None:
+    """Load SpectraKB's SQL functions into any DuckDB connection. Nothing is written to its database."""
+    listing = "select function_name from duckdb_functions() where starts_with(function_name, '_kb_')"
+    present = {name for (name,) in con.execute(listing).fetchall()}
+    for udf in UDFS:
+        if f"_kb_{udf.name}" not in present:
+            con.create_function(
+                f"_kb_{udf.name}",
+                _deferred(udf.name),
+                [con.sqltype(parameter.type) for parameter in udf.parameters],
+                con.sqltype(udf.returns),
+                type=PythonUDFType.ARROW,
+                null_handling=FunctionNullHandling.SPECIAL,
+            )
+        declared = ", ".join(
+            p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters
+        )
+        passed = ", ".join(f"{p.name}::{p.type}" for p in udf.parameters)
+        con.execute(f"create or replace temp macro {udf.name}({declared}) as _kb_{udf.name}({passed})")
+
+
+def _deferred(name: str) -> Callable[..., pa.Array]:
+    def call(*columns: Any) -> pa.Array:
+        from kb.udfs import functions
+
+        return functions.evaluate(name, columns)
+
+    return call

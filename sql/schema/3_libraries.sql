@@ -1,0 +1,92 @@
+-- One row per named library.
+create table libraries (
+    library varchar not null,
+    origin varchar not null
+);
+
+-- One row per setting of a library; `library_settings` gives them their types.
+create table settings (
+    library varchar not null,
+    name varchar not null,
+    value varchar not null
+);
+
+-- One row per condition on the runs of a library. Values of one key are alternatives; all keys must hold.
+create table library_filters (
+    library varchar not null,
+    key varchar not null,
+    value varchar not null,
+    is_negated boolean not null
+);
+
+-- One row per accepted PSM and tolerance: the measurement behind the spectrum quality filter.
+create table explained_intensities (
+    psm_id bigint not null,
+    fragment_tolerance_da double not null,
+    precursor_exclusion_th double not null,
+    explained_intensity float not null
+);
+
+-- One row per precursor with candidates: the outcome of its spectrum work, which a build redoes only when
+-- `candidates_key` changes.
+create table entry_spectra (
+    library varchar not null,
+    precursor_id bigint not null,
+    candidates_key ubigint not null,
+    psm_id bigint not null,
+    n_candidates integer not null,
+    n_replicates integer not null,
+    mean_cosine float,
+    peaks_key ubigint not null
+);
+
+-- One row per build of a library that changed its content, settings or inputs.
+create table releases (
+    library varchar not null,
+    release integer not null,
+    digest varchar not null,
+    n_precursors bigint not null,
+    n_decoy_precursors bigint not null,
+    precursor_fdr double,
+    precursor_fdr_bound double,
+    naive_precursor_fdr double,
+    n_proteins bigint not null,
+    n_decoy_proteins bigint not null,
+    protein_fdr double,
+    protein_fdr_bound double,
+    naive_protein_fdr double,
+    is_fdr_controlled boolean not null,
+    unchecked_share double,
+    warnings varchar[] not null,
+    settings map(varchar, varchar) not null,
+    inputs struct(dataset varchar, role varchar, path varchar, sha256 varchar)[] not null,
+    operation_id integer not null
+);
+
+-- One row per stage of a release: the precursors that it kept.
+create table release_funnels (
+    library varchar not null,
+    release integer not null,
+    step integer not null,
+    stage varchar not null,
+    n_targets bigint not null,
+    n_decoys bigint not null
+);
+
+-- One row per span of releases in which a library held a target precursor with one spectrum.
+create table entry_history (
+    library varchar not null,
+    peptidoform varchar not null,
+    charge tinyint not null,
+    peaks_key ubigint not null,
+    first_release integer not null,
+    last_release integer
+);
+
+-- One row per span of releases in which a library accepted a target protein.
+create table protein_history (
+    library varchar not null,
+    accession varchar not null,
+    first_release integer not null,
+    last_release integer
+);

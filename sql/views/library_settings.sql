@@ -1,0 +1,28 @@
+-- One row per library that is built from evidence: its settings, typed.
+create or replace view library_settings as
+with gathered as (
+    select library, map(list(name), list(value)) as setting
+    from settings
+    group by library
+)
+select
+    library,
+    setting['fragmentation'] as fragmentation,
+    setting['min_explained_intensity']::double as min_explained_intensity,
+    setting['fragment_tolerance_da']::double as fragment_tolerance_da,
+    setting['ion_trap_tolerance_da']::double as ion_trap_tolerance_da,
+    setting['precursor_exclusion_th']::double as precursor_exclusion_th,
+    setting['precursor_tolerance_ppm']::double as precursor_tolerance_ppm,
+    setting['coarse_precursor_tolerance_da']::double as coarse_precursor_tolerance_da,
+    setting['max_candidates_per_dataset']::integer as max_candidates_per_dataset,
+    setting['max_candidates']::integer as max_candidates,
+    setting['precursor_fdr']::double as precursor_fdr,
+    setting['fdr_window']::integer as fdr_window,
+    setting['min_bin_size']::integer as min_bin_size,
+    setting['best_site_only']::boolean as best_site_only,
+    setting['protein_fdr']::double as protein_fdr,
+    setting['reviewed_only']::boolean as reviewed_only,
+    setting['remove_ambiguous']::boolean as remove_ambiguous,
+    setting['ambiguity_margin']::double as ambiguity_margin,
+    setting['spectrum'] as spectrum
+from gathered;

@@ -1,0 +1,31 @@
+-- One row per precursor with an accepted PSM: the naive merge. It scores as its best PSM that passes the
+-- quality filter, and is a target if any search or any of the library's FASTAs says so. Where that
+-- PSM's search has no decoys, its PEP stands in for them.
+create or replace view precursor_scores as
+with merged as (
+    select
+        library, precursor_id,
+        bool_and(is_decoy) as is_decoy,
+        max(score) filter (where passes_quality) as score,
+        arg_max(if(fdr_method = 'pep', pep, 0), (passes_quality, score, fdr_method, -pep)) as pep
+    from library_psms
+    join searches using (search_id)
+    group by library, precursor_id
+),
+targets_elsewhere as (
+    select distinct merged.library, precursor_id
+    from merged
+    join precursors using (precursor_id)
+    join peptide_proteins using (sequence)
+    join built_library_proteins as protein using (library, protein_id)
+    where merged.is_decoy and not protein.is_decoy
+),
+labelled as (
+    select merged.* replace (merged.is_decoy and targets_elsewhere.precursor_id is null as is_decoy)
+    from merged
+    left join targets_elsewhere using (library, precursor_id)
+)
+select
+    library, precursor_id, is_decoy, score,
+    if(is_decoy, 1, pep)::decimal(18, 9) as expected_false
+from labelled;
