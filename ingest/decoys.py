@@ -12,7 +12,8 @@ from functools import cached_property
 
 # Real proteins whose names start like a tag. UniProt calls the lentiviral Rev proteins REV_<species>.
 _REAL_NAME = (
-    r"(?:REV_(?:[A-Z][A-Z\d]{2,4}|9[A-Z]{4})(?![^|])|(?i:reverse[_-](?:transcriptase|gyrase)|rev[_-]protein))"
+    r"(?:REV_(?:[A-Z][A-Z\d]{2,4}|9[A-Z]{4})(?![^|])"
+    r"|(?i:reverse[_-](?:transcriptase|gyrase)|rev[_-]protein(?![^|])))"
 )
 _WORDS = r"decoy|reversed?|rev|shuffled?|random|scrambled"
 _PREFIX = re.compile(rf"(?:^|\|)((?:{_WORDS}|xxx)(?:__|[_:-])|###(?:rev|rnd)###|(?:decoy|rev)(?=\d))", re.I)

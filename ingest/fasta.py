@@ -110,7 +110,7 @@ def _entries(block: Block, path: Path, report: Report) -> Iterator[tuple[str, st
 
 def _describe(header: str) -> tuple[str, str | None, str | None, str | None, int | None, bool | None]:
     """The columns of PROTEINS before the sequence."""
-    identifier, *rest = header.split(maxsplit=1)
+    identifier, *rest = header.replace("\N{NO-BREAK SPACE}", " ").split(maxsplit=1)
     text = f" {rest[0]}" if rest else ""
     description, *tagged = _UNIPROT_FIELD.split(text)
     fields = {key: value.strip() for key, value in zip(tagged[::2], tagged[1::2], strict=True)}

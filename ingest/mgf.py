@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +20,8 @@ _MARKERS = {"BEGIN IONS": "BEGIN", "END IONS": "END"}
 _END_OF_FILE_MARK = "\x1a"
 
 
-class Record(NamedTuple):
+@dataclass(slots=True)
+class Record:
     """The parameters of one spectrum. Keys are in upper case, and empty values are left out."""
 
     line: int  # Of its BEGIN IONS.
@@ -33,11 +34,11 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     position = 0
     for group, peaks in records(path, report):
         headers: list[Header | None] = []
-        for line, fields in group:
+        for record in group:
             try:
-                headers.append(header(position, fields))
+                headers.append(header(position, record.fields))
             except ValueError as error:
-                raise _refusal(path, line, f"in the spectrum that starts here, {error}") from None
+                raise _refusal(path, record.line, f"in the spectrum that starts here, {error}") from None
             position += 1
         if batch := batcher.batch(headers, peaks):
             yield batch
@@ -85,11 +86,14 @@ class _Parser:
         """The spectra that end in this section, and where each one's peaks end among the file's."""
         group, ends = [], []
         for text, line, peaks in zip(section.lines, section.line_numbers, section.peaks_before, strict=True):
-            key, equals, value = text.partition("=")
             if self.current is None:
-                self._check_no_stray_peaks(peaks)
-                self._read_outside(text, line)
-            elif equals:
+                if peaks != self._peaks_closed:
+                    raise self._stray_peak()
+                self._last_line = line
+                if text:
+                    self._read_outside(text, line)
+            elif "=" in text:
+                key, _, value = text.partition("=")
                 key, value, fields = key.rstrip().upper(), value.strip(), self.current.fields
                 if key in fields:
                     self._check_repeat(key, line, peaks)
@@ -97,8 +101,8 @@ class _Parser:
                     fields[key] = value
             elif (marker := _marker(text)) == "END":
                 self._check_size(self.current, peaks)
-                for key, value in self._defaults.items():
-                    self.current.fields.setdefault(key, value)
+                if self._defaults:
+                    self.current.fields = self._defaults | self.current.fields
                 group.append(self.current)
                 ends.append(peaks)
                 self.current, self._peaks_closed, self._last_line = None, peaks, line
@@ -109,12 +113,11 @@ class _Parser:
         self._peaks_read += len(section.mz)
         if self.current:
             self._check_size(self.current, self._peaks_read)
-        else:
-            self._check_no_stray_peaks(self._peaks_read)
+        elif self._peaks_read != self._peaks_closed:
+            raise self._stray_peak()
         return group, ends
 
     def _read_outside(self, text: str, line: int) -> None:
-        self._last_line = line
         if (marker := _marker(text)) == "BEGIN":
             self.current, self._has_begun = Record(line, {}), True
         elif marker:
@@ -128,9 +131,8 @@ class _Parser:
         elif self._has_begun and not _is_ignorable(text):  # Above the first spectrum it is a heading.
             raise _refusal(self._path, line, f"{text[:80]!r} stands where BEGIN IONS is expected")
 
-    def _check_no_stray_peaks(self, peaks: int) -> None:
-        if peaks != self._peaks_closed:
-            raise _refusal(self._path, self._last_line + 1, "a peak has no BEGIN IONS before it")
+    def _stray_peak(self) -> UserError:
+        return _refusal(self._path, self._last_line + 1, "a peak has no BEGIN IONS before it")
 
     def _check_size(self, record: Record, peaks: int) -> None:
         try:

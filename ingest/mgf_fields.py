@@ -22,7 +22,7 @@ _MOBILITY_IN_TITLE = re.compile(r"1/K0=(\d+[.,]\d+)")
 
 def header(position: int, fields: dict[str, str]) -> Header | None:
     """The description of a spectrum; None if it is not MS2."""
-    if fields.get("MSLEVEL", "2").upper().removeprefix("MS") in ("1", "3", "4"):
+    if "MSLEVEL" in fields and fields["MSLEVEL"].upper().removeprefix("MS") in ("1", "3", "4"):
         return None
     title = fields.get("TITLE")
     scan = _scan(fields.get("SCANS") or fields.get("SCAN")) or (scan_in_title(title) if title else None)
@@ -39,7 +39,7 @@ def header(position: int, fields: dict[str, str]) -> Header | None:
         charges or _charges(fields.get("CHARGE", "")),
         _rt_seconds(fields),
         _ion_mobility(fields, title),
-        _collision_energy(fields.get("COLLISION_ENERGY")),
+        _collision_energy(fields["COLLISION_ENERGY"]) if "COLLISION_ENERGY" in fields else None,
         _FRAGMENTATIONS.get(fragmentation.upper()) if fragmentation else None,
     )
 
@@ -55,6 +55,8 @@ def _number(key: str, text: str) -> float | None:
 
 def _scan(text: str | None) -> int | None:
     """The first of a range or a list, which a summed spectrum has."""
+    if text and text.isdecimal():
+        return scan_number(text)
     found = _FIRST_SCAN.match(text) if text else None
     return scan_number(found[1]) if found else None
 
@@ -96,9 +98,9 @@ def _ion_mobility(fields: dict[str, str], title: str | None) -> float | None:
     return _number("1/K0", found[1]) if found else None
 
 
-def _collision_energy(text: str | None) -> float | None:
+def _collision_energy(text: str) -> float | None:
     """Writers put free text here, such as a list of steps, which has no one value."""
     try:
-        return _number("COLLISION_ENERGY", text.removesuffix("eV").removesuffix("%")) if text else None
+        return _number("COLLISION_ENERGY", text.removesuffix("eV").removesuffix("%"))
     except ValueError:
         return None

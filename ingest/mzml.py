@@ -22,7 +22,6 @@ BATCH_SPECTRA = 5_000
 
 _TERM = re.compile(r'accession="([^"]*)"([^<]*)')  # The accession, and the rest of its tag.
 _GROUP_REFERENCE = re.compile(r"<referenceableParamGroupRef\s[^>]*>")
-_USER_FILTER_STRING = re.compile(r'name="filter string"([^<]*)')
 
 
 @dataclass
@@ -155,8 +154,8 @@ def _number(terms: dict[str, str], *accessions: str) -> float | None:
 def _filter_string(text: str, terms: dict[str, str]) -> str:
     if value := _value(terms, ms.FILTER_STRING):
         return value
-    found = _USER_FILTER_STRING.search(text)
-    return (found and attribute(found[1], "value")) or ""
+    before, found, after = text.partition('name="filter string"')  # OpenMS writes it as a userParam.
+    return (found and attribute(before.rpartition("<")[2] + after.partition("<")[0], "value")) or ""
 
 
 def _charges(text: str, terms: dict[str, str]) -> tuple[int, ...]:

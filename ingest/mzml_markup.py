@@ -19,7 +19,7 @@ from lxml import etree
 from ingest.limits import MAX_RECORD_BYTES, MAX_XML_DEPTH
 from ingest.xmlstream import Element, document_chunks, elements, local_name
 
-_CHUNK_BYTES = 2**19
+_CHUNK_BYTES = 2**18
 _SPECTRUM_START = re.compile(r"<spectrum\s")
 _IRREGULAR = re.compile(
     r'<(?:cvParam(?! (?:cvRef="[^"]*" )?accession=")|binary\s(?!/>)|/(?:spectrum|precursor|selectedIon)\s|\?)'

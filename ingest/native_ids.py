@@ -15,12 +15,13 @@ _NATIVE_ID = re.compile(
 )
 _SCAN_IN_NATIVE_ID = re.compile(r"\bscan(?:Id)?=(\d+)")
 _LABELLED_SCAN = re.compile(r'(?<![a-z])scan(?:s| ?number)?\s*[=:]\s*"?(\d+)(?!\.\d)', re.IGNORECASE)
-_TPP_TITLE = re.compile(r"\.(\d+)\.(\d+)\.\d{0,2}(?:\.\d+)?(?:\.dta)?(?:\s|$)")
+_TPP_TITLE = re.compile(r"\.(\d+)\.(\d+)\.\d{0,2}(?:\.dta)?(?:\s|$)")
 
 
 def scan_number(digits: str) -> int | None:
     """None for 0, which writers use for an unknown scan, and for a number too large to be one."""
-    return int(digits) if len(digits) < 20 and 0 < int(digits) <= _MAX_SCAN else None
+    number = int(digits[:20])
+    return number if 0 < number <= _MAX_SCAN else None
 
 
 def scan_in_native_id(native_id: str) -> int | None:

@@ -16,7 +16,8 @@ from ingest.errors import UserError
 from ingest.spectra import Floats, Integers
 from ingest.streams import Block, blocks
 
-BLOCK_BYTES = 2 * 2**20
+BLOCK_BYTES = 4 * 2**20
+_CSV_BYTES = 2**18  # Small enough for the parser's own buffers to stay in the processor's cache.
 
 _STARTS_A_NUMBER = np.isin(np.arange(256), list(b"0123456789.+-"))
 _NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)$"
@@ -45,7 +46,7 @@ def sections(path: Path) -> Iterator[Section]:
         if ((first_bytes == ord(" ")) | (first_bytes == ord("\t"))).any():
             lines = pc.ascii_ltrim(lines, " \t")
             first_bytes = _first_bytes(lines)
-        is_peak = _STARTS_A_NUMBER[first_bytes]
+        is_peak = _STARTS_A_NUMBER.take(first_bytes)
         others = np.flatnonzero(~is_peak)
         peak_lines = lines.filter(pa.array(is_peak))
         mz, intensity = _parse_regular(peak_lines) or _parse_ragged(
@@ -94,7 +95,7 @@ def _parse_regular(lines: pa.StringArray) -> tuple[Floats, Floats] | None:
             csv.ReadOptions(
                 column_names=names + [""] * (first.count(delimiter) - 1),
                 use_threads=False,
-                block_size=text.size + 1,
+                block_size=_CSV_BYTES,
             ),
             csv.ParseOptions(delimiter=delimiter, quote_char=False),
             csv.ConvertOptions(

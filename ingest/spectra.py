@@ -70,7 +70,7 @@ def clean(peaks: Peaks) -> tuple[Peaks, int]:
     with np.errstate(over="ignore", invalid="ignore"):
         mz, intensity = peaks.mz.astype(np.float32), peaks.intensity.astype(np.float32)
     is_sound = (mz > 0) & (mz < np.inf) & (intensity > 0) & (intensity < np.inf)
-    impossible = len(mz) - np.count_nonzero(is_sound | (intensity == 0))
+    impossible = 0 if is_sound.all() else len(mz) - np.count_nonzero(is_sound | (intensity == 0))
     offsets, mz, intensity = Peaks(peaks.offsets, mz, intensity).keep(is_sound)
 
     descents = np.flatnonzero(mz[1:] < mz[:-1]) + 1
