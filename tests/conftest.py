@@ -1,7 +1,12 @@
+import shutil
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+
+from kb import KnowledgeBase
+from kb.cli import cli
 
 settings.register_profile(
     "seeded",
@@ -22,3 +27,38 @@ def shared():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real data in ../shared/data is absent")
     return SHARED_DATA
+
+
+@pytest.fixture
+def base(tmp_path):
+    """A knowledge base whose file does not exist yet."""
+    return KnowledgeBase(tmp_path / "test.duckdb")
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    from kb.simulate import simulate
+
+    return simulate(tmp_path_factory.mktemp("simulated") / "study", 12_000, seed=1)
+
+
+@pytest.fixture(scope="session")
+def built(study):
+    """The simulated study, ingested and built. Tests that change it take `own_copy`."""
+    shared_base = KnowledgeBase(study.fasta.parent / "study.duckdb")
+    for name, folder in study.datasets.items():
+        shared_base.ingest(folder, dataset=name, fasta=study.fasta)
+    shared_base.build()
+    return shared_base
+
+
+@pytest.fixture
+def own_copy(built, base):
+    shutil.copy(built.path, base.path)
+    return base
+
+
+@pytest.fixture
+def run_kb():
+    """Run the command line in this process."""
+    return lambda *words: CliRunner().invoke(cli, [str(word) for word in words], catch_exceptions=False)

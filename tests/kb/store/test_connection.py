@@ -1,0 +1,75 @@
+import duckdb
+import pytest
+
+from kb import KnowledgeBase, UserError
+from kb.store import migrations
+from kb.store.connection import transaction
+from tests.handmade import junk_decoy, scan, values, write_run
+
+
+@pytest.fixture
+def small(base, tmp_path):
+    base.ingest(write_run(tmp_path, "run", [scan("PEPTIDEK"), junk_decoy()]), dataset="one")
+    return base
+
+
+def test_a_newer_file_is_refused_and_left_alone(small):
+    with duckdb.connect(small.path) as con:
+        con.execute("update format_version set version = 99")
+    before = small.path.read_bytes()
+    for command in (small.status, small.build):
+        with pytest.raises(UserError, match=r"format version 99.*Upgrade SpectraKB"):
+            command()
+    assert small.path.read_bytes() == before
+
+
+def test_an_older_file_is_upgraded_when_opened(small, monkeypatch):
+    steps = {2: "alter table datasets add column note varchar", 3: "update datasets set note = 'kept ' || dataset"}
+    monkeypatch.setattr(migrations, "FORMAT_VERSION", 3)
+    monkeypatch.setattr(migrations, "migration", steps.get)
+    assert values(small, "select note from datasets") == ["kept one"]
+    assert values(small, "from format_version") == [3]
+
+
+def test_a_failed_upgrade_changes_nothing(small, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(migrations, "FORMAT_VERSION", 3)
+        patch.setattr(migrations, "migration", {2: "delete from datasets", 3: "select error('no')"}.get)
+        with pytest.raises(duckdb.InvalidInputException):
+            small.status()
+    assert values(small, "select dataset from datasets") == ["one"]
+    assert values(small, "from format_version") == [1]
+
+
+def test_a_failure_rolls_back(small):
+    with pytest.raises(KeyboardInterrupt), transaction(small.path) as con:
+        con.execute("delete from psms")
+        raise KeyboardInterrupt
+    assert values(small, "select count(*) from psms") == [2]
+
+
+def test_a_failed_first_ingest_leaves_no_file(tmp_path):
+    results = write_run(tmp_path / "in", "run", [scan("PEPTIDEK")])
+    with pytest.raises(UserError, match="no decoys"):
+        KnowledgeBase(tmp_path / "new.duckdb").ingest(results, dataset="one")
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_other_files_are_refused_untouched(tmp_path):
+    results = write_run(tmp_path, "run", [scan("PEPTIDEK"), junk_decoy()])
+    before = results.read_bytes()
+    with pytest.raises(UserError, match="is not a knowledge base"):
+        KnowledgeBase(results).ingest(tmp_path / "run.mgf", dataset="one")
+    assert results.read_bytes() == before
+    duckdb.connect(tmp_path / "other.duckdb").execute("create table notes (text varchar)").close()
+    with pytest.raises(UserError, match="not one of SpectraKB's"):
+        KnowledgeBase(tmp_path / "other.duckdb").ingest(results, dataset="one")
+    with pytest.raises(UserError, match="does not exist"):
+        KnowledgeBase(tmp_path / "absent.duckdb").build()
+
+
+@pytest.mark.parametrize("name", ["main.duckdb", "psms.duckdb", "it's here.db", "temp"])
+def test_the_file_may_have_any_name(tmp_path, name):
+    base = KnowledgeBase(tmp_path / name)
+    base.ingest(write_run(tmp_path, "run", [scan("PEPTIDEK"), junk_decoy()]), dataset="one")
+    assert base.build().n_precursors[0] == 1
