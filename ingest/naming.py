@@ -1,0 +1,166 @@
+"""Name the masses on one site of a peptide, so that one molecule gets one spelling from any engine."""
+
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from ingest.errors import UserError
+from ingest.unimod import C_TERMINUS, N_TERMINUS, Entry, lookup, unimod
+
+# The modifications that searches commonly allow, and where, in the order in which they claim a rounded mass.
+COMMON = {
+    "Carbamidomethyl": "C ^ K H D E M",
+    "Oxidation": "M W P H K Y F C D N R",
+    "Acetyl": "^ K",
+    "Phospho": "S T Y H",
+    "Deamidated": "N Q R",
+    "Gln->pyro-Glu": "^Q",
+    "Glu->pyro-Glu": "^E",
+    "Pyro-carbamidomethyl": "^C",
+    "Carbamyl": "^ K R",
+    "TMT6plex": "^ K",
+    "TMTpro": "^ K",
+    "iTRAQ4plex": "^ K Y",
+    "iTRAQ8plex": "^ K Y",
+    "Label:13C(6)15N(2)": "K",
+    "Label:13C(6)15N(4)": "R",
+    "Label:13C(6)": "K R L",
+    "Label:2H(4)": "K",
+    "Dimethyl": "^ K R",
+    "Dimethyl:2H(4)": "^ K",
+    "Dimethyl:2H(4)13C(2)": "^ K",
+    "Dimethyl:2H(6)13C(2)": "^ K",
+    "Methyl": "K R D E $",
+    "Trimethyl": "K R",
+    "GG": "K",
+    "Carboxymethyl": "C",
+    "Propionamide": "C",
+    "Methylthio": "C",
+    "Nethylmaleimide": "C",
+    "Dioxidation": "M W C",
+    "Trioxidation": "C",
+    "Amidated": "$",
+    "Formyl": "^ K",
+    "HexNAc": "N S T",
+    "Sulfo": "Y",
+    "Nitro": "Y W",
+    "Succinyl": "K",
+    "ICAT-C": "C",
+    "ICAT-C:13C(9)": "C",
+}
+
+# Engines print more decimals than their masses deserve, so none is trusted further than this.
+FINEST_DA = 0.0012
+# A sum of two, or a rare modification, could fit a coarser mass by chance.
+_COARSEST_FOR_A_PAIR, _COARSEST_FOR_A_RARITY = 0.03, 0.005
+_SAME_DA = 2e-5
+
+
+class Mass(NamedTuple):
+    """A mass difference as a file gave it, and the range that its rounding allows."""
+
+    value: float
+    low: float
+    high: float
+    name: str | None = None  # Unimod's, where the file gave one.
+
+    @classmethod
+    def written(cls, text: str, minus: float = 0.0) -> "Mass":
+        """From a number that may be rounded or cut short, less the mass of what it includes."""
+        value = float(text)
+        if not abs(value) < 1e5:
+            raise ValueError(f"{text!r} is not a modification's mass")
+        decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])
+        unit = 10.0**-decimals
+        under, over = (max(share * unit + 2e-4, FINEST_DA) for share in (0.5, 1 if decimals else 0.5))
+        low, high = (value - under, value + over) if value >= 0 else (value - over, value + under)
+        return cls(value - minus, low - minus, high - minus)
+
+    @classmethod
+    def named(cls, name: str) -> "Mass":
+        if (entry := lookup(name)) is None:
+            raise UserError(f"The modification {name!r} is not in Unimod. Give its Unimod name or its mass.")
+        return cls(entry.mass, entry.mass - _SAME_DA, entry.mass + _SAME_DA, entry.name)
+
+    def widened(self, by: float) -> "Mass":
+        return Mass(self.value, self.low - by, self.high + by)
+
+    def allows(self, mass: float) -> bool:
+        return self.low <= mass <= self.high
+
+
+def total(masses: tuple[Mass, ...]) -> Mass:
+    if len(masses) == 1:
+        return masses[0]
+    return Mass(sum(m.value for m in masses), sum(m.low for m in masses), sum(m.high for m in masses))
+
+
+@lru_cache(maxsize=65536)
+def name_site(masses: tuple[Mass, ...], sites: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    """The (site, tag) pairs for the masses reported at one place.
+
+    `sites` are the sites that the place can stand for, its own first: a mass on the first residue may be the
+    N-terminus's. A mass with no sure name stays one number.
+    """
+    whole = total(masses)
+    if whole.allows(0.0):
+        return ()
+    for combination in _common_combinations(sites, whole.high - whole.low <= _COARSEST_FOR_A_PAIR):
+        if whole.allows(sum(entry.mass for _, entry in combination)):
+            return tuple((site, entry.name) for site, entry in combination)
+    if len(masses) > 1:
+        parts = [pair for mass in masses for pair in name_site((mass,), sites)]
+        if not any(is_mass(tag) for _, tag in parts):
+            return tuple(parts)
+    return (_rarity(whole, sites) or (sites[0], whole.name or f"{whole.value:+.4f}"),)
+
+
+def is_mass(tag: str) -> bool:
+    return tag[0] in "+-"
+
+
+@cache
+def _common(sites: tuple[str, ...]) -> list[tuple[str, Entry]]:
+    found = []
+    for name, allowed in COMMON.items():
+        entry = lookup(name)
+        assert entry, f"{name} is in Unimod"
+        found += [(site, entry) for site in sites if site in allowed.split()]
+    return found
+
+
+def _common_combinations(sites: tuple[str, ...], with_pairs: bool) -> Iterator[tuple[tuple[str, Entry], ...]]:
+    yield from ((single,) for single in _common(sites))
+    if with_pairs:
+        pairs = list(combinations_with_replacement(_common(sites), 2))
+        # One on the terminus and one on the residue is likelier than two on either.
+        yield from (pair for pair in pairs if pair[0][0] != pair[1][0])
+        yield from (pair for pair in pairs if pair[0][0] == pair[1][0] and pair[0][1] is not pair[1][1])
+
+
+def _rarity(mass: Mass, sites: tuple[str, ...]) -> tuple[str, str] | None:
+    """Any Unimod entry of the site, if those that fit all have one mass. The oldest stands for them."""
+    if mass.high - mass.low > _COARSEST_FOR_A_RARITY:
+        return None
+    fitting = [
+        (site, entry)
+        for site in sites
+        for entry in unimod().entries
+        if mass.allows(entry.mass) and site in entry.sites
+    ]
+    if not fitting or any(abs(entry.mass - fitting[0][1].mass) > _SAME_DA for _, entry in fitting):
+        return None
+    return fitting[0][0], fitting[0][1].name
+
+
+def sites_at(position: int, sequence: str) -> tuple[str, ...]:
+    """What a position can stand for. 0 is the N-terminus, and one past the last residue the C-terminus."""
+    if position == 0:
+        return (N_TERMINUS,)
+    if position > len(sequence):
+        return (C_TERMINUS,)
+    residue = sequence[position - 1]
+    at_start = (N_TERMINUS + residue, N_TERMINUS) if position == 1 else ()
+    at_end = (C_TERMINUS + residue, C_TERMINUS) if position == len(sequence) else ()
+    return (residue, *at_start, *at_end)

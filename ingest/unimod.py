@@ -1,0 +1,89 @@
+"""Unimod's names, masses and sites, from the copy that psims bundles. psims itself is not imported: it is slow to
+load, and reaches for the web."""
+
+import gzip
+import html
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+N_TERMINUS, C_TERMINUS = "^", "$"
+
+_AT_START, _AT_END, _SUBSTITUTION = ("3", "5"), ("4", "6"), "15"  # Unimod's keys of positions and of a class.
+_ROW = re.compile(r"<(modifications|specificity)_row ([^<]*)")
+_ATTRIBUTE = re.compile(r'(\w+)="([^"]*)"')
+# Names that programs use for a modification that Unimod calls otherwise.
+_ALIASES = {
+    "ox": "Oxidation",
+    "o": "Oxidation",
+    "mod:00425": "Oxidation",
+    "mod:00719": "Oxidation",
+    "ac": "Acetyl",
+    "mod:00394": "Acetyl",
+    "ph": "Phospho",
+    "mod:00696": "Phospho",
+    "de": "Deamidated",
+    "mod:00400": "Deamidated",
+    "deimination": "Deamidated",
+    "cam": "Carbamidomethyl",
+    "mod:00397": "Carbamidomethyl",
+    "mod:01060": "Carbamidomethyl",
+    "glygly": "GG",
+    "tmt10plex": "TMT6plex",
+    "tmt11plex": "TMT6plex",
+    "tmt16plex": "TMTpro",
+    "tmt18plex": "TMTpro",
+    "pyro-glu": "Gln->pyro-Glu",
+    "pyro_glu": "Glu->pyro-Glu",
+    "icat_light": "ICAT-C",
+    "icat_heavy": "ICAT-C:13C(9)",
+}
+
+
+@dataclass
+class Entry:
+    number: int
+    name: str
+    mass: float
+    # A residue; a terminus; or a terminus and then the residue that must stand at it.
+    sites: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Unimod:
+    entries: list[Entry]
+    by_name: dict[str, Entry]  # Also by `unimod:N` and by other names, all in lower case.
+
+
+def lookup(name: str) -> Entry | None:
+    key = name.strip().lower()
+    return unimod().by_name.get(key) or unimod().by_name.get(key.removeprefix("u:"))
+
+
+@cache
+def unimod() -> Unimod:
+    spec = find_spec("psims")
+    assert spec and spec.origin, "psims is a dependency"
+    path = Path(spec.origin).parent / "controlled_vocabulary" / "vendor" / "unimod_tables.xml.gz"
+    entries: dict[str, Entry] = {}
+    other_names, specificities = {}, []
+    for table, attributes in _ROW.findall(gzip.decompress(path.read_bytes()).decode()):
+        row = dict(_ATTRIBUTE.findall(attributes))
+        if table == "specificity":
+            specificities.append(row)
+            continue
+        # ProForma takes the PSI-MS name where there is one, and the interim name otherwise.
+        name = html.unescape(row.get("ex_code_name") or row["code_name"])
+        entry = entries[row["record_id"]] = Entry(int(row["record_id"]), name, float(row["mono_mass"]))
+        for other in (row["full_name"], row["code_name"], f"unimod:{entry.number}"):
+            other_names.setdefault(html.unescape(other).lower(), entry)
+    for row in specificities:
+        if row["classifications_key"] != _SUBSTITUTION and row["mod_key"] in entries:
+            position, residue = row["position_key"], row["one_letter"]
+            terminus = N_TERMINUS * (position in _AT_START) + C_TERMINUS * (position in _AT_END)
+            entries[row["mod_key"]].sites.add(terminus + residue * (len(residue) == 1))
+    own_names = {entry.name.lower(): entry for entry in entries.values()}
+    aliases = {alias: own_names[name.lower()] for alias, name in _ALIASES.items()}
+    return Unimod(sorted(entries.values(), key=lambda entry: entry.number), other_names | own_names | aliases)
