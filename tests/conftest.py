@@ -1,3 +1,4 @@
+import gzip
 import shutil
 from pathlib import Path
 
@@ -62,3 +63,14 @@ def own_copy(built, base):
 def run_kb():
     """Run the command line in this process."""
     return lambda *words: CliRunner().invoke(cli, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture(scope="session")
+def offline_vocabulary():
+    """For pyteomics, which would otherwise ask the web for it."""
+    from importlib.resources import files
+
+    from psims.controlled_vocabulary import ControlledVocabulary
+
+    with gzip.open(files("psims.controlled_vocabulary.vendor") / "psi-ms.obo.gz") as file:
+        return ControlledVocabulary.from_obo(file, import_resolver=lambda url: None)

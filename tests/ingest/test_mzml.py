@@ -2,7 +2,6 @@ import base64
 import gzip
 import re
 import zlib
-from importlib.resources import files
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +9,6 @@ import pynumpress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from psims.controlled_vocabulary import ControlledVocabulary
 from pyteomics import mzml as oracle
 
 from ingest import mzml, mzml_markup, spectra
@@ -84,14 +82,11 @@ def usable_by_pyteomics(path, vocabulary):
                     yield each, precursor["selectedIonList"]["selectedIon"][0]
 
 
-def test_real_files_agree_with_pyteomics(shared):
-    # Given no vocabulary, pyteomics would look for one on the web.
-    with gzip.open(files("psims.controlled_vocabulary.vendor") / "psi-ms.obo.gz") as stream:
-        vocabulary = ControlledVocabulary.from_obo(stream, import_resolver=lambda url: None)
+def test_real_files_agree_with_pyteomics(shared, offline_vocabulary):
     paths = sorted(shared.rglob("*.mz[Mm][Ll]*"))
     assert paths
     for path in paths:
-        expected = list(usable_by_pyteomics(path, vocabulary))
+        expected = list(usable_by_pyteomics(path, offline_vocabulary))
         if not expected:
             with pytest.raises(UserError, match="no usable MS2 spectra"):
                 list(mzml.read(path, Report()))

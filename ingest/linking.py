@@ -1,0 +1,121 @@
+"""Link a run's queries to its spectra.
+
+Result files name spectra in many ways, and often not as they claim. Each reading is tried on all the queries, and
+the one that the precursors confirm most often links them all, so that none is rescued by chance.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ingest.native_ids import scan_in_title, scan_number
+
+NOT_FOUND = "no such spectrum in the file"
+OTHER_PRECURSOR = "the spectrum has another precursor m/z"
+
+_ISOTOPE, _MOST_ISOTOPES = 1.00335, 4
+# Room for a recalibration and for rounding.
+_CONFIRMING_TH, _CONFIRMING_PPM = 0.02, 50
+# A peptide's own m/z stands in where the results give no observed one; an ion trap can be this far off it.
+_CALCULATED_TH = 1.5
+_SAME_TIME_SECONDS = 1.0
+_BARE_SCAN = re.compile(r"(\d+)(?:-\d+)?")
+_MASCOT_QUERY = re.compile(r"query=(\d+)")
+
+
+@dataclass(frozen=True)
+class Links:
+    rows: np.ndarray  # For each query, its row among the spectra, or -1.
+    method: str
+    failures: Counter[str]
+
+
+def link(queries: pa.Table, spectra: pa.Table) -> Links:
+    """`queries` has SPECTRUM_REFERENCE, `charge` and `calculated_mz`; `spectra` is SPECTRA without its peaks."""
+    best: tuple[str, np.ndarray, np.ndarray] | None = None
+    for method, rows in _readings(queries, spectra):
+        is_confirmed = _is_confirmed(queries, spectra, rows)
+        if best is None or (is_confirmed.sum(), (rows >= 0).any()) > (best[2].sum(), (best[1] >= 0).any()):
+            best = method, rows, is_confirmed
+        if is_confirmed.all():
+            break
+    assert best is not None
+    method, rows, is_confirmed = best
+    if 2 * is_confirmed.sum() <= len(rows):
+        by_time = _by_time(queries, spectra)
+        if (by_time >= 0).sum() > is_confirmed.sum():
+            method, rows, is_confirmed = "retention time and m/z", by_time, by_time >= 0
+    failures = Counter(
+        {NOT_FOUND: int((rows < 0).sum()), OTHER_PRECURSOR: int(((rows >= 0) & ~is_confirmed).sum())}
+    )
+    return Links(np.where(is_confirmed, rows, -1), method, +failures)
+
+
+def _readings(queries: pa.Table, spectra: pa.Table) -> Iterator[tuple[str, np.ndarray]]:
+    """The surest first. An index is never compared with a scan number."""
+    yield "native ID", _find(queries["native_id"], spectra["native_id"])
+    for own, its in (("title", "title"), ("native_id", "title"), ("title", "native_id")):
+        yield "title", _find(queries[own], spectra[its])
+    yield "index", _find(queries["index"], spectra["index"])
+    in_id = pa.array([_scan_in(text) for text in queries["native_id"].to_pylist()], pa.int32())
+    yield "scan number", _find(in_id, spectra["scan"])
+    yield "scan number", _find(queries["scan"], spectra["scan"])
+    in_title = pa.array([text and scan_in_title(text) for text in queries["title"].to_pylist()], pa.int32())
+    yield "scan number", _find(in_title, spectra["scan"])
+    among_usable = pa.array(np.arange(spectra.num_rows, dtype=np.int32))
+    yield "index among the MS2 spectra", _find(queries["index"], among_usable)
+    mascot = [
+        (found := _MASCOT_QUERY.fullmatch(text or "")) and scan_number(found[1])
+        for text in queries["native_id"].to_pylist()
+    ]
+    for numbers in (queries["scan"], in_id, pa.array(mascot, pa.int32())):
+        yield "position", _find(pc.subtract(numbers, 1), spectra["index"])
+        yield "position among the MS2 spectra", _find(pc.subtract(numbers, 1), among_usable)
+
+
+def _scan_in(native_id: str | None) -> int | None:
+    if not native_id:
+        return None
+    return scan_number(bare[1]) if (bare := _BARE_SCAN.fullmatch(native_id)) else scan_in_title(native_id)
+
+
+def _find(keys: pa.ChunkedArray | pa.Array, among: pa.ChunkedArray | pa.Array) -> np.ndarray:
+    """Each key's row. A value that several spectra have names none of them."""
+    if keys.null_count == len(keys):
+        return np.full(len(keys), -1)
+    values = among.combine_chunks() if isinstance(among, pa.ChunkedArray) else among
+    rows = (
+        pc.index_in(keys.cast(values.type), values, skip_nulls=True).fill_null(-1).to_numpy().astype(np.int64)
+    )
+    n_alike = np.bincount(pc.index_in(values, values).to_numpy(), minlength=len(values))
+    return np.where(n_alike[rows] == 1, rows, -1)
+
+
+def _is_confirmed(queries: pa.Table, spectra: pa.Table, rows: np.ndarray) -> np.ndarray:
+    observed, calculated, charges = (
+        queries[name].to_numpy() for name in ("observed_mz", "calculated_mz", "charge")
+    )
+    is_observed = ~np.isnan(observed)
+    gap = spectra["precursor_mz"].to_numpy()[rows] - np.where(is_observed, observed, calculated)
+    isotopes = np.clip(np.round(gap * charges / _ISOTOPE), -_MOST_ISOTOPES, _MOST_ISOTOPES)
+    allowed = np.where(is_observed, _CONFIRMING_TH + _CONFIRMING_PPM * 1e-6 * observed, _CALCULATED_TH)
+    return (rows >= 0) & (np.abs(gap - isotopes * _ISOTOPE / charges) <= allowed)
+
+
+def _by_time(queries: pa.Table, spectra: pa.Table) -> np.ndarray:
+    """The nearest spectrum in time whose precursor confirms it."""
+    times, wanted = spectra["rt_seconds"].to_numpy(), queries["rt_seconds"].to_numpy()
+    order = np.argsort(times)
+    first, end = (np.searchsorted(times[order], wanted + side * _SAME_TIME_SECONDS) for side in (-1, 1))
+    found, nearest = np.full(len(wanted), -1), np.full(len(wanted), np.inf)
+    for step in range(min(int((end - first).max(initial=0)), 500)):
+        rows = np.where(first + step < end, order[np.minimum(first + step, len(order) - 1)], -1)
+        distance = np.abs(times[rows] - wanted)
+        is_nearer = _is_confirmed(queries, spectra, rows) & (distance < nearest)
+        found[is_nearer], nearest[is_nearer] = rows[is_nearer], distance[is_nearer]
+    return found

@@ -1,0 +1,158 @@
+import gzip
+import shutil
+from collections import Counter
+
+import pyarrow as pa
+import pytest
+from pyteomics import mzid, pepxml
+
+from ingest import formats, scores
+from ingest.errors import UserError
+from ingest.peptidoform import PROTON, neutral_mass
+from ingest.schemas import PSMS, Report
+
+
+def read(path):
+    report = Report()
+    return pa.Table.from_batches(formats.detect(path).read(path, report), PSMS).to_pylist(), report
+
+
+def plain_copy(path, folder):
+    if path.suffix != ".gz":
+        return str(path)
+    with gzip.open(path) as packed, (folder / path.stem).open("wb") as file:
+        shutil.copyfileobj(packed, file)
+    return str(folder / path.stem)
+
+
+def test_every_real_pepxml_agrees_with_pyteomics(shared, tmp_path):
+    paths = [
+        *shared.glob("formats/pepxml/*"),
+        *shared.glob("formats/pair_*/*.pep*"),
+        shared / "bsa/BSA3.pep.xml.gz",
+    ]
+    assert len(paths) >= 17
+    for path in paths:
+        hits, _ = read(path)
+        with pepxml.PepXML(plain_copy(path, tmp_path), use_index=False) as reader:
+            expected = [
+                (
+                    query["spectrum"],
+                    query["assumed_charge"],
+                    hit["hit_rank"],
+                    hit["peptide"],
+                    len(hit["proteins"]),
+                )
+                for query in reader
+                for result in query.get("search_result", [query])
+                for hit in result.get("search_hit", [])
+            ]
+        found = [(h["title"], h["charge"], h["rank"], h["sequence"], len(h["proteins"])) for h in hits]
+        assert Counter(found) == Counter(expected), path.name
+
+
+@pytest.mark.parametrize(
+    "name", ["mzid/few_spectra.mzid", "pair_prg2012_msgf_comet_myrimatch/201208-378803-msgf.mzid"]
+)
+def test_real_mzidentml_agrees_with_pyteomics(shared, name, offline_vocabulary):
+    hits, report = read(shared / "formats" / name)
+    with mzid.MzIdentML(str(shared / "formats" / name), retrieve_refs=True, cv=offline_vocabulary) as reader:
+        items = [(result, item) for result in reader for item in result["SpectrumIdentificationItem"]]
+    assert report.engine == "MS-GF+"
+    for hit, (result, item) in zip(hits, items, strict=True):
+        evidence = item["PeptideEvidenceRef"]
+        assert (hit["native_id"], hit["sequence"]) == (result["spectrumID"], item["PeptideSequence"])
+        assert set(hit["proteins"]) == {each["accession"] for each in evidence}
+        assert hit["is_decoy"] == all(each["isDecoy"] for each in evidence)
+        assert hit["scores"] and dict(hit["scores"])["MS-GF:EValue"] == item["MS-GF:EValue"]
+        mz = neutral_mass(hit["peptidoform"]) / hit["charge"] + PROTON
+        assert mz == pytest.approx(item["calculatedMassToCharge"], abs=2e-3)
+
+
+@pytest.mark.parametrize("stem", ["pair_hela_comet/sample_tiny_hela", "pair_phospho_pyascore/test_psms"])
+def test_two_formats_of_one_search_give_the_same_peptidoforms(shared, stem):
+    first, second = (read(shared / "formats" / f"{stem}{suffix}")[0] for suffix in (".pep.xml", ".mzid"))
+    assert {hit["peptidoform"] for hit in first if hit["rank"] == 1} == {
+        h["peptidoform"] for h in second if h["rank"] == 1
+    }
+
+
+PEPXML = """<msms_pipeline_analysis><msms_run_summary base_name="C:\\data\\run" raw_data="mzML">
+<search_summary search_engine="X"><aminoacid_modification aminoacid="C" massdiff="57.0215" mass="160.0307" variable="N"/>
+<terminal_modification terminus="n" massdiff="229.1629" mass="230.1708" variable="N" protein_terminus="N"/>
+</search_summary>
+<spectrum_query spectrum="run.5.5.2" start_scan="5" assumed_charge="2" precursor_neutral_mass="761.3">
+<search_result>{}</search_result></spectrum_query></msms_run_summary></msms_pipeline_analysis>"""
+HIT = (
+    '<search_hit hit_rank="1" peptide="{}" protein="P1 a protein" calc_neutral_pep_mass="{}">{}</search_hit>'
+)
+PROPHETS = (
+    '<search_score name="expect" value="0.1"/><search_score name="note" value="text"/>'
+    '<analysis_result><peptideprophet_result probability="0.9"/></analysis_result>'
+    '<analysis_result><interprophet_result probability="0.99"/></analysis_result>'
+)
+
+
+def test_fixed_modifications_from_the_header_and_prophets(tmp_path):
+    (tmp_path / "a").write_text(
+        PEPXML.format(HIT.format("PECK", 761.394, PROPHETS) + HIT.format("PEXK", 0, ""))
+    )
+    (hit,), report = read(tmp_path / "a")
+    assert (hit["peptidoform"], hit["proteins"], hit["run"]) == (
+        "[TMT6plex]-PEC[Carbamidomethyl]K",
+        ["P1"],
+        "C:\\data\\run.mzML",
+    )
+    assert dict(hit["scores"]) == {
+        "expect": 0.1,
+        "peptideprophet_probability": 0.9,
+        "iprophet_probability": 0.99,
+    }
+    assert report.left_out.total() == 1
+
+
+@pytest.mark.parametrize(
+    ("hit", "message"),
+    [
+        (HIT.format("PECK", 999.9, ""), "do not give the mass"),
+        (HIT.format("PECK", "heavy", ""), "line 5.*heavy"),
+        (
+            HIT.format(
+                "PECK",
+                0,
+                '<modification_info><mod_aminoacid_mass position="9" mass="1"/></modification_info>',
+            ),
+            "outside",
+        ),
+    ],
+)
+def test_a_pepxml_that_would_be_misread_is_refused(tmp_path, hit, message):
+    (tmp_path / "a").write_text(PEPXML.format(hit))
+    with pytest.raises(UserError, match=message):
+        read(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
+    ("counts", "override", "expected"),
+    [
+        (
+            {"expect": 100, "peptideprophet_probability": 100, "iprophet_probability": 99},
+            None,
+            "iprophet_probability probability",
+        ),
+        ({"MS-GF:SpecEValue": 100, "MS-GF:EValue": 100}, None, "MS-GF:EValue e_value"),
+        ({"xcorr": 100, "expect": 40}, None, "xcorr higher"),
+        ({"xcorr": 100, "expect": 100}, "XCorr", "xcorr higher"),
+        ({"My:score": 100}, "My:score:lower", "My:score lower"),
+    ],
+)
+def test_the_choice_of_score(counts, override, expected):
+    assert scores.choose(counts, 100, override) == scores.Score(*expected.split())
+
+
+@pytest.mark.parametrize(
+    ("override", "message"), [(None, "scores are: odd"), ("odd", "odd:KIND"), ("x", "no score 'x'")]
+)
+def test_an_unknown_score_needs_its_kind(override, message):
+    with pytest.raises(UserError, match=message):
+        scores.choose({"odd": 100}, 100, override)
