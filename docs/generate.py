@@ -19,7 +19,10 @@ def table(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def schema() -> str:
-    with tempfile.TemporaryDirectory() as folder, transaction(Path(folder) / "empty.duckdb", create=True) as con:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        transaction(Path(folder) / "empty.duckdb", create=True) as con,
+    ):
         columns = con.execute(
             "select table_name, column_name, data_type, comment from duckdb_columns() "
             "where database_name = current_database() order by column_index"
@@ -39,13 +42,19 @@ def schema() -> str:
                     for owner, name, kind, comment in columns
                     if owner == relation.name
                 ]
-                parts += [f"### {relation.name}", relation.comment, table(["Column", "Type", "Meaning"], rows)]
+                parts += [
+                    f"### {relation.name}",
+                    relation.comment,
+                    table(["Column", "Type", "Meaning"], rows),
+                ]
     return "\n\n".join(parts) + "\n"
 
 
 def settings() -> str:
     defaults = Settings().as_text()
-    rows = [(f"`{each.name}`", f"`{defaults[each.name]}`", each.metadata["meaning"]) for each in fields(Settings)]
+    rows = [
+        (f"`{each.name}`", f"`{defaults[each.name]}`", each.metadata["meaning"]) for each in fields(Settings)
+    ]
     introduction = (
         "Give any of these as `kb build DB --set NAME=VALUE`, or as a keyword of `KnowledgeBase.build`. "
         "A library keeps its settings between builds. [Methods](methods.md) says how they are used."
@@ -56,7 +65,9 @@ def settings() -> str:
 def functions() -> str:
     rows = []
     for udf in UDFS:
-        parameters = ", ".join(p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters)
+        parameters = ", ".join(
+            p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters
+        )
         rows.append((f"`{udf.name}({parameters})`", udf.meaning))
     introduction = (
         "`kb sql`, `KnowledgeBase.sql` and `KnowledgeBase.connect` have these loaded; `kb.register_udfs(connection)` "

@@ -1,6 +1,7 @@
 """The Python interface: a method for each command."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -158,7 +159,7 @@ def explaining_sql() -> Iterator[None]:
             message = message.split("UserError: ")[1].split("\n")[0]
         elif "read-only mode" in message:
             message = "SQL is read-only here: only `kb` commands change a knowledge base."
-        raise UserError(message) from error
+        raise UserError(re.sub(r"^[\w ]+ Error: ", "", message)) from error
 
 
 def _several(value: Any) -> list[Any]:

@@ -7,13 +7,20 @@ from xml.sax.saxutils import quoteattr
 from pyteomics import mass
 
 PROTON = 1.007276466812
-DELTAS = {"Oxidation": 15.994915, "Phospho": 79.966331, "Carbamidomethyl": 57.021464, "Nethylmaleimide": 125.047679}
+DELTAS = {
+    "Oxidation": 15.994915,
+    "Phospho": 79.966331,
+    "Carbamidomethyl": 57.021464,
+    "Nethylmaleimide": 125.047679,
+}
 
 
 def residues(peptidoform):
     """Each residue's letter and mass."""
     found = re.findall(r"([A-Z])(?:\[([^]]+)\])?", peptidoform)
-    return [(letter, mass.std_aa_mass[letter] + (DELTAS.get(tag) or float(tag or 0))) for letter, tag in found]
+    return [
+        (letter, mass.std_aa_mass[letter] + (DELTAS.get(tag) or float(tag or 0))) for letter, tag in found
+    ]
 
 
 def neutral_mass(peptidoform):
@@ -49,7 +56,9 @@ class Scan:
     mz: float = field(init=False)
 
     def __post_init__(self):
-        self.mz = (neutral_mass(self.hits[0].peptidoform) / self.charge + PROTON) * (1 + self.error_ppm * 1e-6)
+        self.mz = (neutral_mass(self.hits[0].peptidoform) / self.charge + PROTON) * (
+            1 + self.error_ppm * 1e-6
+        )
         self.peaks = self.peaks or ladder(self.hits[0].peptidoform)
 
 

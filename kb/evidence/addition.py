@@ -173,8 +173,8 @@ def _merge(
                 linked[run.run_id] = run
         con.execute("insert into search_files select ?, unnest(?)", [search.search_id, file_ids])
     if request.background and not column(con, "select 1 from located where is_background limit 1"):
-        names = some(sorted(run.name for run in linked.values()))
-        raise UserError(f"--background {' '.join(request.background)} matches none of the runs: {names}.")
+        listed = some(sorted(run.name for run in linked.values()))
+        raise UserError(f"--background {' '.join(request.background)} matches none of the runs: {listed}.")
     runs.store_scans(con)
     stage_hits(con, searches, pool_peptides)
     judge(con, searches, dataset.kind, request.psm_fdr, request.vouch)

@@ -3,9 +3,9 @@
 import logging
 
 import pyarrow as pa
-from ingest.accessions import accession
 
 from ingest import decoys
+from ingest.accessions import accession
 from ingest.errors import UserError
 from ingest.schemas import PROTEINS, Report
 from ingest.streams import sha256

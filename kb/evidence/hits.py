@@ -69,7 +69,7 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
             hit_id, search_id, run_id, spectrum_id, spectrum_key, precursor_id, engine_rank, peptidoform, charge,
             sequence, il_sequence, length(sequence) as peptide_length,
             is_background,
-            is_background and il_sequence in (select unnest(?::varchar[])) as is_shared_background,
+            is_background and is_synthesised is not null as is_shared_background,
             is_database_decoy or (is_background and not is_shared_background) as is_decoy,
             score_kind,
             case
@@ -81,6 +81,7 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
         from raw_hits
         join labelled using (hit_id)
         join precursor_ids using (peptidoform, charge)
+        left join (select unnest(?::varchar[]) as il_sequence, true as is_synthesised) using (il_sequence)
         """,
         [list(pool_peptides)],
     )

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
-from ingest.linking import link
-from ingest.pairing import MissingSpectra, find_spectra, run_name
 
 from ingest import formats
 from ingest.errors import UserError
+from ingest.linking import link
+from ingest.pairing import MissingSpectra, find_spectra, run_name
 from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Request, Source

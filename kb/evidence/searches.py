@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from ingest.pairing import run_name
 
 from ingest import decoys, scores
 from ingest.errors import UserError
+from ingest.pairing import run_name
 from kb.evidence.fastas import label_identifiers
 from kb.evidence.request import Request
 from kb.evidence.shards import Shard

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
-from ingest.peptidoform import modification_mass, parse
 
+from ingest.peptidoform import modification_mass, parse
 from kb.export.text import one_line, peak_lines, preamble
 
 

@@ -9,10 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-from ingest.peptidoform import RESIDUE_MASSES, WATER, modification_mass, parse
 
+from ingest.peptidoform import HYDROGEN, RESIDUE_MASSES, WATER, modification_mass, parse
 from kb.export.text import one_line, peak_lines, preamble
-from kb.spectra.annotation import HYDROGEN
 
 # Unimod's names that SpectraST 5 has built in.
 _BUILT_IN = frozenset(

@@ -144,7 +144,7 @@ def _warnings(figures: dict[str, Any], settings: Settings) -> list[str]:
         # Any list that is cut at the level has a bound just over it; that matters once one decoy is a large step.
         if bound is not None and bound > asked and 1 / n_targets > asked / 2:
             warnings.append(
-                f"{n_targets:,} {level}s are too few to show an FDR of {asked:.2%}: it may be {min(bound, 1):.2%}."
+                f"Too few {level}s ({n_targets:,}) to show an FDR of {asked:.2%}: it may be {min(bound, 1):.2%}."
             )
         elif bound is not None and figures[f"{level}_fdr"] > asked:
             warnings.append(

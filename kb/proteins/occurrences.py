@@ -40,7 +40,7 @@ def occurrences(peptides: Sequences, proteins: Sequences) -> np.ndarray:
 
 @kernel
 def _slot(code: int, n_slots: int) -> int:
-    return np.int64((np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33)) & (n_slots - 1)
+    return int(np.int64((np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33))) & (n_slots - 1)
 
 
 @kernel
@@ -72,7 +72,7 @@ def _scan(
     rows: np.ndarray,
 ) -> np.ndarray:
     text, residues, offsets = proteins.residues, peptides.residues, peptides.offsets
-    found = [np.int64(0)][:0]
+    found = [0][:0]
     mask = (1 << _BITS * anchor) - 1
     for protein in range(start, stop):
         begin, end = proteins.offsets[protein], proteins.offsets[protein + 1]

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from ingest.peptidoform import PROTON, WATER
 
+from ingest.peptidoform import HYDROGEN, PROTON, WATER
 from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, kernel, per_row
 from kb.spectra.peptides import ITRAQ, PHOSPHO, TMT, Peptides
 
 ISOTOPE = 1.0033548378
-AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID, HYDROGEN = 17.026549101, 27.994914620, 97.976895573, 1.007825032
+AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID = 17.026549101, 27.994914620, 97.976895573
 COLLISION, ELECTRON = 1, 2
 _ACTIVATIONS = {"ETD": ELECTRON, "ECD": ELECTRON} | dict.fromkeys(
     ("EThcD", "ETciD", "UVPD"), COLLISION | ELECTRON

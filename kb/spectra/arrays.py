@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numba
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from kb import resources
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
     cache=True, nogil=True, error_model="numpy"
@@ -78,7 +78,7 @@ def frozen(values: Any, dtype: type) -> np.ndarray:
     """Read-only, as Arrow's buffers are: numba would compile a kernel again for a writable array."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         values = whole(values).to_numpy(zero_copy_only=False)
-    view = np.ascontiguousarray(values, dtype).view()
+    view: np.ndarray = np.ascontiguousarray(values, dtype).view()
     view.flags.writeable = False
     return view
 

@@ -31,14 +31,14 @@ def records(con: Connection, query: str, parameters: Parameters = ()) -> list[di
 
 
 def arrow(con: Connection, query: str, parameters: Parameters = ()) -> pa.Table:
-    return con.execute(query, parameters).to_arrow_table().combine_chunks()
+    return con.sql(query, params=parameters or None).to_arrow_table().combine_chunks()
 
 
 def batches(
     con: Connection, query: str, parameters: Parameters = (), size: int = 20_000
 ) -> pa.RecordBatchReader:
     """A stream of the result. Another statement on the same connection ends it."""
-    return con.execute(query, parameters).to_arrow_reader(size)
+    return con.sql(query, params=parameters or None).to_arrow_reader(size)
 
 
 def next_id(con: Connection, table: str, key: str) -> int:

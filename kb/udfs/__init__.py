@@ -4,6 +4,7 @@ DuckDB's Python functions take no optional arguments, so each is a temporary mac
 The kernels are imported at the first call, since most queries make none.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ def register_udfs(con: Connection) -> None:
         if f"_kb_{udf.name}" not in present:
             con.create_function(
                 f"_kb_{udf.name}",
-                _deferred(udf.name),
+                _deferred(udf),
                 [con.sqltype(parameter.type) for parameter in udf.parameters],
                 con.sqltype(udf.returns),
                 type=PythonUDFType.ARROW,
@@ -70,10 +71,13 @@ def register_udfs(con: Connection) -> None:
         con.execute(f"create or replace temp macro {udf.name}({declared}) as _kb_{udf.name}({passed})")
 
 
-def _deferred(name: str) -> Callable[..., pa.Array]:
+def _deferred(udf: Udf) -> Callable[..., pa.Array]:
     def call(*columns: Any) -> pa.Array:
         from kb.udfs import functions
 
-        return functions.evaluate(name, columns)
+        return functions.evaluate(udf.name, columns)
 
+    # DuckDB counts a function's parameters.
+    declared = [inspect.Parameter(each.name, inspect.Parameter.POSITIONAL_ONLY) for each in udf.parameters]
+    setattr(call, "__signature__", inspect.Signature(declared))  # noqa: B010
     return call

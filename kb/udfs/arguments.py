@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from ingest.peptidoform import canonical
 
 from ingest.errors import UserError
+from ingest.notations import canonical
 from kb.names import fragmentation_named
 from kb.spectra.annotation import activations
 from kb.spectra.arrays import Peaks, kernel, list_values

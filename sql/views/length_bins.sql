@@ -18,8 +18,8 @@ pooled as (
     union all
     select
         next.library, next.step, next.peptide_length, next.min_bin_size,
-        if(pooled.n_pooled >= next.min_bin_size, next.peptide_length, pooled.pool),
-        if(pooled.n_pooled >= next.min_bin_size, 0, pooled.n_pooled) + next.n_precursors
+        case when pooled.n_pooled >= next.min_bin_size then next.peptide_length else pooled.pool end,
+        case when pooled.n_pooled >= next.min_bin_size then 0 else pooled.n_pooled end + next.n_precursors
     from pooled
     join lengths as next on next.library = pooled.library and next.step = pooled.step + 1
 ),
@@ -29,6 +29,6 @@ sized as (
 )
 select
     library, peptide_length,
-    coalesce(max(if(is_full, pool, null)) over (partition by library order by peptide_length), pool)
+    coalesce(max(case when is_full then pool end) over (partition by library order by peptide_length), pool)
         as length_bin
 from sized;

@@ -7,14 +7,13 @@ with admitted as (
         psms.score, psms.pep, psms.is_decoy, psms.fragmentation, psms.is_ion_trap, psms.precursor_error_ppm,
         scans.spectrum_key, scans.peaks_key,
         setting.precursor_exclusion_th, setting.min_explained_intensity,
-        if(psms.is_ion_trap, setting.ion_trap_tolerance_da, setting.fragment_tolerance_da)
+        case when psms.is_ion_trap then setting.ion_trap_tolerance_da else setting.fragment_tolerance_da end
             as fragment_tolerance_da,
         coalesce(
-            if(
-                psms.is_coarse_precursor,
-                abs(psms.precursor_error_da) <= setting.coarse_precursor_tolerance_da,
-                abs(psms.precursor_error_ppm) <= setting.precursor_tolerance_ppm
-            ),
+            case
+                when psms.is_coarse_precursor then abs(psms.precursor_error_da) <= setting.coarse_precursor_tolerance_da
+                else abs(psms.precursor_error_ppm) <= setting.precursor_tolerance_ppm
+            end,
             true
         ) as is_precursor_close
     from psms

@@ -14,7 +14,7 @@ in_fasta as (
 ),
 reported as (
     select
-        library, precursor_id, if(is_decoy, 'DECOY_', '') || target_accession as accession,
+        library, precursor_id, (case when is_decoy then 'DECOY_' else '' end) || target_accession as accession,
         coalesce(twin.pair_key, target_accession) as pair_key, is_decoy,
         coalesce(twin.is_reference, is_reviewed or not reviewed_only) as is_reference
     from reported_peptide_proteins

@@ -7,7 +7,7 @@ with merged as (
         library, precursor_id,
         bool_and(is_decoy) as is_decoy,
         max(score) filter (where passes_quality) as score,
-        arg_max(if(fdr_method = 'pep', pep, 0), (passes_quality, score, fdr_method, -pep)) as pep
+        arg_max(case when fdr_method = 'pep' then pep else 0 end, (passes_quality, score, fdr_method, -pep)) as pep
     from library_psms
     join searches using (search_id)
     group by library, precursor_id
@@ -27,5 +27,5 @@ labelled as (
 )
 select
     library, precursor_id, is_decoy, score,
-    if(is_decoy, 1, pep)::decimal(18, 9) as expected_false
+    (case when is_decoy then 1 else pep end)::decimal(18, 9) as expected_false
 from labelled;

@@ -2,7 +2,7 @@
 -- scores (Wang 2018). The sum is decimal, so that it is the same in any order.
 create or replace view protein_scores as
 select
-    library, pair_key, if(is_decoy, 'DECOY_', '') || pair_key as accession, is_decoy,
+    library, pair_key, (case when is_decoy then 'DECOY_' else '' end) || pair_key as accession, is_decoy,
     sum(score::decimal(18, 6))::decimal(18, 6) as score,
     count(*)::integer as n_precursors,
     min(expected_false) as expected_false

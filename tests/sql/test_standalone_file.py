@@ -23,7 +23,9 @@ def test_every_view_gives_the_same_rows_in_a_bare_duckdb_1_4(built):
     if not OLD_CLIENT.is_dir():
         pytest.skip("DuckDB 1.4 is not installed beside the environment; `make test` puts it there")
     command = [sys.executable, "-c", READ_EVERY_VIEW, str(built.path)]
-    old = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(OLD_CLIENT)}, capture_output=True, text=True)
+    old = subprocess.run(
+        command, env=os.environ | {"PYTHONPATH": str(OLD_CLIENT)}, capture_output=True, text=True
+    )
     assert old.stderr == ""
     version, *counts = old.stdout.splitlines()
     assert version.startswith("1.4.")
@@ -58,5 +60,7 @@ PROMISED = {
 
 @pytest.mark.parametrize("relation", PROMISED)
 def test_promised_columns_are_filled(built, relation):
-    counts = rows(built, f"select {', '.join(f'count({name})' for name in PROMISED[relation].split())} from {relation}")
+    counts = rows(
+        built, f"select {', '.join(f'count({name})' for name in PROMISED[relation].split())} from {relation}"
+    )
     assert min(counts[0]) > 0

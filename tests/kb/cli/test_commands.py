@@ -13,17 +13,28 @@ def test_ingest_build_export_and_status(run_kb, tmp_path):
     db = tmp_path / "lab.duckdb"
     write_run(tmp_path / "in", "run", [scan("PEPTIDEK"), scan("SAMPLEDK"), junk_decoy()])
     ingested = run_kb("ingest", db, tmp_path / "in", "--dataset", "one", "--meta", "tissue=liver")
-    assert ingested.stdout.splitlines()[2].split() == ["run.pep.xml", "Comet", "expect", "prefix", "DECOY_", "3", "2", "0"]
+    assert ingested.stdout.splitlines()[2].split() == [
+        "run.pep.xml",
+        "Comet",
+        "expect",
+        "prefix",
+        "DECOY_",
+        "3",
+        "2",
+        "0",
+    ]
     assert "No library yet" in run_kb("status", db).stdout
     built = run_kb("build", db)
     assert "precursors        2       0  0.00%   50.00%                 0.00%" in built.stdout
-    assert "Warning: 2 precursors are too few" in built.stderr
+    assert "Warning: Too few precursors (2)" in built.stderr
     assert "Wrote 2 entries" in run_kb("export", db, tmp_path / "out.mgf").stderr
     assert "up to date" in run_kb("status", db).stdout
 
 
 def test_sql_formats(run_kb, built):
-    query = "select 1 as n, 'a,b' as text, null as nothing, [0.5, 2.0] as list, true as flag, 'nan'::double as n"
+    query = (
+        "select 1 as n, 'a,b' as text, null as nothing, [0.5, 2.0] as list, true as flag, 'nan'::double as n"
+    )
     assert run_kb("sql", built.path, query, "--format", "csv").stdout.splitlines() == [
         "n,text,nothing,list,flag,n",
         '1,"a,b",,"[0.5, 2.0]",true,',

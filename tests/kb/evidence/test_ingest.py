@@ -15,7 +15,10 @@ ACCEPTED = "select peptidoform from psm_provenance where is_accepted order by sc
 
 
 def test_all_ranks_are_kept_and_only_accepted_peaks(base, tmp_path):
-    scans = [scan("PEPTM[Oxidation]DEK", 1e-4, "P1", Hit("PEPTM[Oxidation]EDK", 2.0, "DECOY_P2")), junk_decoy()]
+    scans = [
+        scan("PEPTM[Oxidation]DEK", 1e-4, "P1", Hit("PEPTM[Oxidation]EDK", 2.0, "DECOY_P2")),
+        junk_decoy(),
+    ]
     base.ingest(write_run(tmp_path, "run", scans), dataset="one", accession="PXD000001")
     assert rows(base, "select usi, rank, q_value, is_decoy from psm_provenance order by scan, rank") == [
         ("mzspec:PXD000001:run:scan:1:PEPTM[Oxidation]DEK/2", 1, 0, False),
@@ -43,18 +46,31 @@ def test_ties_between_a_target_and_a_decoy_fall_either_way(base, tmp_path):
 
 def test_a_hit_is_a_decoy_only_if_no_target_holds_it(base, tmp_path):
     fasta = write_fasta(tmp_path / "p.fasta", {"P1": "MRSAMPLEKAAGGDDEEK", "DECOY_P1": "KEEDDGGAAKELPMASRM"})
-    scans = [scan("SAMPIEK", 1e-9, "DECOY_P1"), scan("WWDDEEK", 1e-9, "DECOY_P1 P7"), scan("ELPMASR", 1.0, "DECOY_P1")]
+    scans = [
+        scan("SAMPIEK", 1e-9, "DECOY_P1"),
+        scan("WWDDEEK", 1e-9, "DECOY_P1 P7"),
+        scan("ELPMASR", 1.0, "DECOY_P1"),
+    ]
     base.ingest(write_run(tmp_path, "run", scans), dataset="one", fasta=fasta)
     assert values(base, "select is_decoy from psm_provenance order by scan") == [False, False, True]
 
 
 def test_a_file_of_decoys_competes_with_its_targets(base, tmp_path):
     forms = peptides(3)
-    write_run(tmp_path / "decoys", "run", [scan(form[-2::-1] + "K", 1e-3, "DECOY_P1") for form in forms], spectra=False)
+    write_run(
+        tmp_path / "decoys",
+        "run",
+        [scan(form[-2::-1] + "K", 1e-3, "DECOY_P1") for form in forms],
+        spectra=False,
+    )
     write_run(tmp_path, "run", [scan(form, e) for form, e in zip(forms, (1e-9, 1e-8, 1.0), strict=True)])
     base.ingest(tmp_path, dataset="one")
     assert values(base, "select count(*) from searches") == [1]
-    assert values(base, "select is_decoy from psm_provenance where rank = 1 order by scan") == [False, False, True]
+    assert values(base, "select is_decoy from psm_provenance where rank = 1 order by scan") == [
+        False,
+        False,
+        True,
+    ]
 
 
 def test_grouped_files_share_one_threshold(base, tmp_path):
@@ -62,7 +78,9 @@ def test_grouped_files_share_one_threshold(base, tmp_path):
     write_run(tmp_path, "b", [scan("SAMPLEK", 1e-2), junk_decoy()])
     base.ingest(tmp_path, dataset="apart")
     base.ingest(tmp_path, dataset="grouped", one_search=True)
-    assert rows(base, "select dataset, count(*) from psm_provenance where is_accepted group by 1 order by 1") == [
+    assert rows(
+        base, "select dataset, count(*) from psm_provenance where is_accepted group by 1 order by 1"
+    ) == [
         ("apart", 2),
         ("grouped", 1),
     ]
@@ -85,7 +103,9 @@ def test_peps_stand_in_for_absent_decoys(base, tmp_path):
     forms = peptides(4)
     scans = [scan(form, p) for form, p in zip(forms, (1.0, 0.996, 0.98, 0.5), strict=True)]
     base.ingest(write_run(tmp_path, "run", scans, score="peptideprophet"), dataset="one")
-    assert values(base, "select q_value from psms order by psm_id") == pytest.approx([0, 0.002, 0.008, 0.131], abs=1e-6)
+    assert values(base, "select q_value from psms order by psm_id") == pytest.approx(
+        [0, 0.002, 0.008, 0.131], abs=1e-6
+    )
     assert values(base, "select score from psms order by psm_id")[1] == pytest.approx(2.39794)
     assert base.build().precursor_fdr[0] == pytest.approx(0.008, abs=1e-6)
 
@@ -119,13 +139,17 @@ def test_missing_spectra_are_refused_unless_identifications_are_enough(base, tmp
     with pytest.raises(UserError, match="--identifications-only"):
         base.ingest(results, dataset="one")
     base.ingest(results, dataset="one", identifications_only=True)
-    assert rows(base, "select run, scan, peptidoform from psm_provenance where is_accepted") == [("run", 1, "PEPTIDEK")]
+    assert rows(base, "select run, scan, peptidoform from psm_provenance where is_accepted") == [
+        ("run", 1, "PEPTIDEK")
+    ]
     release = base.build().iloc[0]
     assert (release.n_precursors, release.n_proteins) == (0, 1)
 
 
 def test_the_wrong_spectra_are_refused(base, tmp_path):
-    results = write_run(tmp_path / "a", "run", [scan(form) for form in peptides(5)] + [junk_decoy()], spectra=False)
+    results = write_run(
+        tmp_path / "a", "run", [scan(form) for form in peptides(5)] + [junk_decoy()], spectra=False
+    )
     write_run(tmp_path / "b", "run", [scan(form) for form in peptides(5, 14)])
     with pytest.raises(UserError, match="Only 0 of 6 spectra"):
         base.ingest([results, tmp_path / "b" / "run.mgf"], dataset="one")
@@ -134,7 +158,9 @@ def test_the_wrong_spectra_are_refused(base, tmp_path):
 def test_an_unlinked_query_is_counted(base, tmp_path):
     scans = [scan(form) for form in peptides(5)] + [junk_decoy()]
     results = write_run(tmp_path / "a", "run", scans, spectra=False)
-    write_run(tmp_path / "b", "run", [Scan(s.hits, number=s.number or i + 2) for i, s in enumerate(scans[1:])])
+    write_run(
+        tmp_path / "b", "run", [Scan(s.hits, number=s.number or i + 2) for i, s in enumerate(scans[1:])]
+    )
     base.ingest([results, tmp_path / "b" / "run.mgf"], dataset="one")
     assert values(base, "select sum(n_records) from left_out where reason like 'not linked%'") == [1]
     assert values(base, ACCEPTED) == peptides(5)[1:]
@@ -154,7 +180,17 @@ def test_one_query_leads_from_an_entry_to_its_origin(base, tmp_path):
             contributor
         from library_entries join psm_provenance as origin using (psm_id)
         """,
-    ) == [("scan=1", "run", hashlib.sha256(spectra.read_bytes()).hexdigest(), "Comet", "10", "liver", "The liver group")]
+    ) == [
+        (
+            "scan=1",
+            "run",
+            hashlib.sha256(spectra.read_bytes()).hexdigest(),
+            "Comet",
+            "10",
+            "liver",
+            "The liver group",
+        )
+    ]
     assert values(base, "select metadata from datasets") == [{"tissue": "liver"}]
 
 

@@ -17,7 +17,10 @@ needs_spectrast = pytest.mark.skipif(not shutil.which("spectrast"), reason="Spec
 def headers(path):
     """Each sptxt entry's header lines, by name."""
     blocks = ("\n" + path.read_text()).split("\nName: ")[1:]
-    return [dict(line.split(": ", 1) for line in f"Name: {block}".splitlines() if ": " in line) for block in blocks]
+    return [
+        dict(line.split(": ", 1) for line in f"Name: {block}".splitlines() if ": " in line)
+        for block in blocks
+    ]
 
 
 def test_pyteomics_reads_the_mgf_back(built, tmp_path):
@@ -41,8 +44,9 @@ def test_massive_kb_notation():
 
 
 def test_an_sptxt_entry(base, tmp_path):
+    peptidoform = "PEPTM[Oxidation]C[Carbamidomethyl]K"
     fasta = write_fasta(tmp_path / "p.fasta", {"sp|Q1|A_X": "MRPEPTMCKA"})
-    results = write_run(tmp_path, "run 1", [scan("PEPTM[Oxidation]C[Carbamidomethyl]K"), junk_decoy()])
+    results = write_run(tmp_path, "run 1", [scan(peptidoform), junk_decoy()])
     base.ingest(results, dataset="one", fasta=fasta)
     base.build()
     base.export(tmp_path / "out.sptxt")
@@ -51,7 +55,7 @@ def test_an_sptxt_entry(base, tmp_path):
         "Name: PEPTM[147]C[160]K/2",
         "LibID: 0",
         "MW: 879.3819",
-        "PrecursorMZ: 439.690939",
+        f"PrecursorMZ: {scan(peptidoform).mz:.6f}",
         "Status: Normal",
         "FullName: R.PEPTM[147]C[160]K.A/2 (HCD)",
         "Comment: Mods=2/4,M,Oxidation/5,C,Carbamidomethyl Fullname=R.PEPTM[147]C[160]K.A/2 Parent=439.6909 "
@@ -80,7 +84,9 @@ def test_terminal_stacked_and_unknown_modifications_for_spectrast():
 
 
 def imported_by_spectrast(path, *options):
-    subprocess.run(["spectrast", *options, "-cNread", path.name], cwd=path.parent, check=True, capture_output=True)
+    subprocess.run(
+        ["spectrast", *options, "-cNread", path.name], cwd=path.parent, check=True, capture_output=True
+    )
     return {entry["Name"]: float(entry["PrecursorMZ"]) for entry in headers(path.with_name("read.sptxt"))}
 
 
@@ -104,7 +110,10 @@ def test_spectrast_takes_other_modifications_from_the_file_beside(base, tmp_path
 def test_gzip_holds_the_same_text(built, tmp_path):
     built.export(tmp_path / "library.sptxt")
     built.export(tmp_path / "library.SPTXT.gz")
-    assert gzip.decompress((tmp_path / "library.SPTXT.gz").read_bytes()) == (tmp_path / "library.sptxt").read_bytes()
+    assert (
+        gzip.decompress((tmp_path / "library.SPTXT.gz").read_bytes())
+        == (tmp_path / "library.sptxt").read_bytes()
+    )
     assert len(headers(tmp_path / "library.sptxt")) == values(built, "select n_precursors from releases")[0]
 
 

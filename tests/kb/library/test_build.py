@@ -109,7 +109,11 @@ def test_proteins_need_a_unique_peptide_and_identical_ones_count_as_one(base, in
 
 def test_an_engine_s_own_decoy_is_as_shared_as_the_peptide_it_reversed(base, ingest):
     proteins = {"A": "PEPTIDEKSAMPLEDK", "B": "MMSAMPLEDK"}
-    scans = [scan("PEPTIDEK", 1e-5, "A"), scan("EDITPEPK", 1e-6, "DECOY_A"), scan("DELPMASK", 1e-9, "DECOY_A")]
+    scans = [
+        scan("PEPTIDEK", 1e-5, "A"),
+        scan("EDITPEPK", 1e-6, "DECOY_A"),
+        scan("DELPMASK", 1e-9, "DECOY_A"),
+    ]
     ingest(scans, proteins=proteins, psm_fdr=1)
     base.build(precursor_fdr=1, fdr_window=1)
     assert rows(
@@ -130,7 +134,9 @@ def test_a_decoy_on_the_twin_of_an_accepted_protein_still_counts(base, ingest):
 
 def test_a_small_library_warns_that_it_cannot_show_its_level(base, ingest):
     ingest([scan(form) for form in peptides(20)])
-    assert "20 precursors are too few to show an FDR of 1.00%: it may be 5.00%." in list(base.build().warnings[0])
+    assert "Too few precursors (20) to show an FDR of 1.00%: it may be 5.00%." in list(
+        base.build().warnings[0]
+    )
 
 
 @pytest.mark.parametrize(

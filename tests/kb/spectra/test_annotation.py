@@ -17,14 +17,20 @@ sequences = st.text("ACDEFGHIKLMNPQRSTVWY", min_size=2, max_size=12)
 
 def named(peptidoform, charge, mzs, activation=COLLISION):
     peaks = plain.as_peaks([[(mz, 1.0) for mz in mzs]])
-    return labels(annotate(peaks, Peptides.of(pa.array([peptidoform])), charge, activation, 0.01).codes).to_pylist()
+    return labels(
+        annotate(peaks, Peptides.of(pa.array([peptidoform])), charge, activation, 0.01).codes
+    ).to_pylist()
 
 
 def ion(sequence, kind, charge=1):
     return mass.fast_mass(sequence, ion_type=kind, charge=charge)
 
 
-@given(sequences, st.integers(1, 3), st.lists(st.tuples(st.floats(60, 1400, width=32), st.integers(1, 99)), max_size=60))
+@given(
+    sequences,
+    st.integers(1, 3),
+    st.lists(st.tuples(st.floats(60, 1400, width=32), st.integers(1, 99)), max_size=60),
+)
 def test_explained_intensity_equals_a_count_with_pyteomics_masses(sequence, charge, peaks):
     peaks, tolerance = sorted(peaks), 0.5
     ions = []
@@ -72,15 +78,27 @@ def test_reporter_ions_count_only_with_their_label():
 
 @pytest.mark.parametrize(
     "peptidoform",
-    ["PEPTIDEK", "[Acetyl]-PEPM[Oxidation]C[Carbamidomethyl]K", "PEPK-[Amidated]", "PE[+12.3456]PK[Label:13C(6)]"],
+    [
+        "PEPTIDEK",
+        "[Acetyl]-PEPM[Oxidation]C[Carbamidomethyl]K",
+        "PEPK-[Amidated]",
+        "PE[+12.3456]PK[Label:13C(6)]",
+    ],
 )
 def test_precursor_mz_equals_pyteomics(peptidoform):
-    deltas = {"Acetyl": 42.010565, "Oxidation": 15.994915, "Carbamidomethyl": 57.021464, "Amidated": -0.984016}
+    deltas = {
+        "Acetyl": 42.010565,
+        "Oxidation": 15.994915,
+        "Carbamidomethyl": 57.021464,
+        "Amidated": -0.984016,
+    }
     as_masses = peptidoform.replace("Label:13C(6)", "+6.020129")
     for name, delta in deltas.items():
         as_masses = as_masses.replace(name, f"{delta:+}")
     expected = proforma.ProForma.parse(as_masses).mass / 2 + PROTON
-    assert precursor_mz(pa.array(["AK", peptidoform]), pa.array([1, 2]))[1] == pytest.approx(expected, abs=1e-5)
+    assert precursor_mz(pa.array(["AK", peptidoform]), pa.array([1, 2]))[1] == pytest.approx(
+        expected, abs=1e-5
+    )
 
 
 def test_a_modification_name_may_hold_brackets():

@@ -24,7 +24,10 @@ def test_a_newer_file_is_refused_and_left_alone(small):
 
 
 def test_an_older_file_is_upgraded_when_opened(small, monkeypatch):
-    steps = {2: "alter table datasets add column note varchar", 3: "update datasets set note = 'kept ' || dataset"}
+    steps = {
+        2: "alter table datasets add column note varchar",
+        3: "update datasets set note = 'kept ' || dataset",
+    }
     monkeypatch.setattr(migrations, "FORMAT_VERSION", 3)
     monkeypatch.setattr(migrations, "migration", steps.get)
     assert values(small, "select note from datasets") == ["kept one"]
