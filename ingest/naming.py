@@ -1,8 +1,8 @@
 """Name the masses on one site of a peptide, so that one molecule gets one spelling from any engine."""
 
-from collections.abc import Iterator
+from decimal import Decimal
 from functools import cache, lru_cache
-from itertools import combinations_with_replacement
+from itertools import combinations
 from typing import NamedTuple
 
 from ingest.errors import UserError
@@ -46,8 +46,22 @@ COMMON = {
     "Sulfo": "Y",
     "Nitro": "Y W",
     "Succinyl": "K",
+    "Propionyl": "^ K",
+    "Butyryl": "K",
+    "Crotonyl": "K",
+    "Malonyl": "K",
+    "mTRAQ": "^ K Y",
+    "ICPL": "^ K",
+    "Deamidated:18O(1)": "N",
+    "Dehydrated": "D S T",
     "ICAT-C": "C",
     "ICAT-C:13C(9)": "C",
+}
+# The channels of one reagent differ by a few mDa and are fragmented together.
+_REAGENTS = {
+    "iTRAQ4plex114": "iTRAQ4plex",
+    "iTRAQ4plex115": "iTRAQ4plex",
+    "iTRAQ8plex:13C(6)15N(2)": "iTRAQ8plex",
 }
 
 # Engines print more decimals than their masses deserve, so none is trusted further than this.
@@ -66,12 +80,16 @@ class Mass(NamedTuple):
     name: str | None = None  # Unimod's, where the file gave one.
 
     @classmethod
-    def written(cls, text: str, minus: float = 0.0) -> "Mass":
-        """From a number that may be rounded or cut short, less the mass of what it includes."""
+    def written(cls, text: str, minus: float = 0.0, *, is_padded: bool = False) -> "Mass":
+        """From a number that may be rounded or cut short, less the mass of what it includes.
+
+        A search setting `is_padded`: engines print a user's `15.99` as `15.990000`.
+        """
         value = float(text)
         if not abs(value) < 1e5:
             raise ValueError(f"{text!r} is not a modification's mass")
-        decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])
+        digits = Decimal(f"{value:.6f}".rstrip("0") if is_padded else text)
+        decimals = max(-int(digits.as_tuple().exponent), 0)
         unit = 10.0**-decimals
         under, over = (max(share * unit + 2e-4, FINEST_DA) for share in (0.5, 1 if decimals else 0.5))
         low, high = (value - under, value + over) if value >= 0 else (value - over, value + under)
@@ -106,14 +124,33 @@ def name_site(masses: tuple[Mass, ...], sites: tuple[str, ...]) -> tuple[tuple[s
     whole = total(masses)
     if whole.allows(0.0):
         return ()
-    for combination in _common_combinations(sites, whole.high - whole.low <= _COARSEST_FOR_A_PAIR):
-        if whole.allows(sum(entry.mass for _, entry in combination)):
-            return tuple((site, entry.name) for site, entry in combination)
+    if common := next((pair for pair in _common(sites) if whole.allows(pair[1].mass)), None):
+        return ((common[0], common[1].name),)
+    # One on the terminus and one on the residue is likelier than a rare one, and that than two on one site.
+    if pair := _pair(whole, sites, is_on_one_site=False):
+        return pair
+    rare = _rarities(whole, sites)
+    if len({name for _, name in rare}) == 1:
+        return (rare[0],)
+    if not rare and (pair := _pair(whole, sites, is_on_one_site=True)):
+        return pair
     if len(masses) > 1:
         parts = [pair for mass in masses for pair in name_site((mass,), sites)]
         if not any(is_mass(tag) for _, tag in parts):
             return tuple(parts)
-    return (_rarity(whole, sites) or (sites[0], whole.name or f"{whole.value:+.4f}"),)
+    if whole.name:
+        name = _REAGENTS.get(whole.name, whole.name)
+        return (next((pair for pair in rare if pair[1] == name), (sites[0], name)),)
+    if not rare and (average := by_average_mass(whole, sites)):
+        return ((average[0], average[1].name),)
+    return ((sites[0], f"{whole.value:+.4f}"),)
+
+
+def by_average_mass(mass: Mass, sites: tuple[str, ...]) -> tuple[str, Entry] | None:
+    """The common modification, and its site, of which this is the average mass."""
+    if mass.high - mass.low > _COARSEST_FOR_A_PAIR:
+        return None
+    return next((pair for pair in _common(sites) if mass.allows(pair[1].average_mass)), None)
 
 
 def is_mass(tag: str) -> bool:
@@ -130,28 +167,27 @@ def _common(sites: tuple[str, ...]) -> list[tuple[str, Entry]]:
     return found
 
 
-def _common_combinations(sites: tuple[str, ...], with_pairs: bool) -> Iterator[tuple[tuple[str, Entry], ...]]:
-    yield from ((single,) for single in _common(sites))
-    if with_pairs:
-        pairs = list(combinations_with_replacement(_common(sites), 2))
-        # One on the terminus and one on the residue is likelier than two on either.
-        yield from (pair for pair in pairs if pair[0][0] != pair[1][0])
-        yield from (pair for pair in pairs if pair[0][0] == pair[1][0] and pair[0][1] is not pair[1][1])
+def _pair(mass: Mass, sites: tuple[str, ...], *, is_on_one_site: bool) -> tuple[tuple[str, str], ...]:
+    """Two common modifications that a file summed. A mass that it named is one modification."""
+    if mass.name is None and mass.high - mass.low <= _COARSEST_FOR_A_PAIR:
+        for (site, entry), (other_site, other) in combinations(_common(sites), 2):
+            if (site == other_site) == is_on_one_site and mass.allows(entry.mass + other.mass):
+                return (site, entry.name), (other_site, other.name)
+    return ()
 
 
-def _rarity(mass: Mass, sites: tuple[str, ...]) -> tuple[str, str] | None:
-    """Any Unimod entry of the site, if those that fit all have one mass. The oldest stands for them."""
+def _rarities(mass: Mass, sites: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The site and name of every Unimod entry that fits, or of the common ones if any does."""
     if mass.high - mass.low > _COARSEST_FOR_A_RARITY:
-        return None
-    fitting = [
-        (site, entry)
+        return []
+    fitting = [entry for entry in unimod().entries if mass.low <= entry.mass <= mass.high]
+    found = [
+        (site, _REAGENTS.get(entry.name, entry.name))
         for site in sites
-        for entry in unimod().entries
-        if mass.allows(entry.mass) and site in entry.sites
+        for entry in fitting
+        if site in entry.sites
     ]
-    if not fitting or any(abs(entry.mass - fitting[0][1].mass) > _SAME_DA for _, entry in fitting):
-        return None
-    return fitting[0][0], fitting[0][1].name
+    return [pair for pair in found if pair[1] in COMMON] or found
 
 
 def sites_at(position: int, sequence: str) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from ingest.errors import UserError
-from ingest.naming import Mass, is_mass, name_site, sites_at
+from ingest.naming import Mass, by_average_mass, is_mass, name_site, sites_at
 from ingest.peptidoform import RESIDUE_MASSES, TAG, TERMINUS_MASSES, sequence_fault, spell
 from ingest.unimod import lookup
 
@@ -14,6 +14,12 @@ _FLANKED = re.compile(r"[A-Z_*-]\.(?!\d)(.+)\.[A-Z_*-]")
 _TOKEN = re.compile(
     rf"(?P<residue>[A-Z])|{TAG}|\(((?:[^()]|\([^()]*\))*)\)|([+-]{_NUMBER})|(?P<mark>[nc](?=[\[(+-])|[-.])"
 )
+# The residues that are commonly modified. Tables of atomic weights disagree in the third decimal.
+_AVERAGE_MASSES = {
+    "C": 103.141, "K": 128.173, "M": 131.194, "N": 114.103,
+    "Q": 128.130, "S": 87.078, "T": 101.104, "Y": 163.174,
+}  # fmt: skip
+_TABLES_DIFFER_DA = 0.004
 _SITE_REMARK = re.compile(r"\s*\((?:[A-Z]+|(?:protein |any )?[NC]-term[^()]*)\)$| on [A-Z]$", re.IGNORECASE)
 
 
@@ -71,4 +77,8 @@ def _unsigned(number: str, sites: tuple[str, ...]) -> Mass:
     for reading in (whole, difference):
         if not any(is_mass(tag) for _, tag in name_site((reading,), sites)):
             return reading
+    if sites[0] in _AVERAGE_MASSES:
+        over_average = Mass.written(number, _AVERAGE_MASSES[sites[0]]).widened(_TABLES_DIFFER_DA)
+        if average := by_average_mass(over_average, sites):
+            return Mass.named(average[1].name)
     return whole if whole.value > -bare / 3 else difference

@@ -1,4 +1,4 @@
-"""Canonical ProForma 2: `[Acetyl]-PEPM[Oxidation]C[Carbamidomethyl]K`, with a mass where Unimod has no name."""
+"""Canonical ProForma 2: `[Acetyl]-PEPM[Oxidation]C[Carbamidomethyl]K`; a mass where Unimod has no name."""
 
 import re
 from collections.abc import Iterable
@@ -39,8 +39,8 @@ RESIDUE_MASSES = {
 # What a file that gives whole masses includes in a terminus's.
 TERMINUS_MASSES = {N_TERMINUS: HYDROGEN, C_TERMINUS: WATER - HYDROGEN}
 
-# A first residue closes into a ring by this loss, which some engines put on the terminus.
-_RING_LOSSES = {"Q": -17.026549, "C": -17.026549, "E": -18.010565}
+# A first residue closes into a ring by this change, which some engines put on the terminus.
+_RINGS = {"Q": (-17.026549,), "C": (-17.026549, 39.994915), "E": (-18.010565,)}
 _RESIDUES = re.compile(f"[{''.join(RESIDUE_MASSES)}]+")
 TAG = r"\[((?:[^\[\]]|\[[^\[\]]*\])*)\]"  # A Unimod name may hold brackets of its own.
 _TOKEN = re.compile(f"{TAG}|([A-Z]+)|-")
@@ -58,6 +58,14 @@ def sequence_fault(sequence: str) -> str | None:
     return None if _RESIDUES.fullmatch(sequence) else "a residue with no single mass, such as B, X or Z"
 
 
+def positions_of(site: str, sequence: str) -> list[int]:
+    """Where a residue or a terminus stands."""
+    marked, found = N_TERMINUS + sequence + C_TERMINUS, [-1]
+    while site and (position := marked.find(site, found[-1] + 1)) >= 0:
+        found.append(position)
+    return found[1:]
+
+
 def spell(sequence: str, modifications: Iterable[tuple[int, Mass]]) -> str:
     """The canonical peptidoform of a sequence and the masses that a file reports at its positions."""
     places: dict[int, tuple[Mass, ...]] = {}
@@ -65,7 +73,7 @@ def spell(sequence: str, modifications: Iterable[tuple[int, Mass]]) -> str:
         if not 0 <= position <= len(sequence) + 1:
             raise UserError(f"{sequence} has no position {position} to modify.")
         places[position] = (*places.get(position, ()), mass)
-    if 0 in places and sequence[0] in _RING_LOSSES and total(places[0]).allows(_RING_LOSSES[sequence[0]]):
+    if 0 in places and any(map(total(places[0]).allows, _RINGS.get(sequence[0], ()))):
         places[1] = places.get(1, ()) + places.pop(0)
     termini = {N_TERMINUS: 0, C_TERMINUS: len(sequence) + 1}
     return join(
@@ -112,6 +120,8 @@ def unimod_id(tag: str) -> int | None:
 
 
 def neutral_mass(peptidoform: str) -> float:
+    if "[" not in peptidoform:
+        return sum(map(RESIDUE_MASSES.__getitem__, peptidoform)) + WATER
     sequence, modifications = parse(peptidoform)
     return (
         sum(map(RESIDUE_MASSES.__getitem__, sequence))

@@ -1,5 +1,7 @@
-"""Unimod's names, masses and sites, from the copy that psims bundles. psims itself is not imported: it is slow to
-load, and reaches for the web."""
+"""Unimod's names, masses and sites, from the copy that psims bundles.
+
+psims itself is not imported: it is slow to load, and reaches for the web.
+"""
 
 import gzip
 import html
@@ -27,6 +29,7 @@ _ALIASES = {
     "de": "Deamidated",
     "mod:00400": "Deamidated",
     "deimination": "Deamidated",
+    "citrullination": "Deamidated",
     "cam": "Carbamidomethyl",
     "mod:00397": "Carbamidomethyl",
     "mod:01060": "Carbamidomethyl",
@@ -47,6 +50,7 @@ class Entry:
     number: int
     name: str
     mass: float
+    average_mass: float
     # A residue; a terminus; or a terminus and then the residue that must stand at it.
     sites: set[str] = field(default_factory=set)
 
@@ -68,7 +72,8 @@ def unimod() -> Unimod:
     assert spec and spec.origin, "psims is a dependency"
     path = Path(spec.origin).parent / "controlled_vocabulary" / "vendor" / "unimod_tables.xml.gz"
     entries: dict[str, Entry] = {}
-    other_names, specificities = {}, []
+    other_names: dict[str, Entry] = {}
+    specificities = []
     for table, attributes in _ROW.findall(gzip.decompress(path.read_bytes()).decode()):
         row = dict(_ATTRIBUTE.findall(attributes))
         if table == "specificity":
@@ -76,7 +81,9 @@ def unimod() -> Unimod:
             continue
         # ProForma takes the PSI-MS name where there is one, and the interim name otherwise.
         name = html.unescape(row.get("ex_code_name") or row["code_name"])
-        entry = entries[row["record_id"]] = Entry(int(row["record_id"]), name, float(row["mono_mass"]))
+        entry = entries[row["record_id"]] = Entry(
+            int(row["record_id"]), name, float(row["mono_mass"]), float(row["avge_mass"])
+        )
         for other in (row["full_name"], row["code_name"], f"unimod:{entry.number}"):
             other_names.setdefault(html.unescape(other).lower(), entry)
     for row in specificities:

@@ -37,6 +37,9 @@ def test_masses_equal_pyteomics():
         "PEM[147.04]K",
         "PEM[147.0354]K",
         "PEM[+16]K",
+        "PEM[+15.9994]K",
+        "PEM[147.19]K",
+        "PEM[147.1926]K",
         "PEM[15.9949]K",
         "PEM(ox)K",
         "PEM(O)K",
@@ -72,6 +75,17 @@ def test_one_oxidation_in_every_notation(text):
         (["PEKc[16]", "PEK-[-0.984]", "PEK[-0.984]"], "PEK-[Amidated]"),
         (["PE[+53.9193]K", "PE[Cation:Fe[II]]K"], "PE[Cation:Fe[II]]K"),
         (["PEC+57.0215+12.3456K", "PEC[+69.3671]K"], "PEC[+69.3671]K"),
+        (["PEM[+16.0100]K"], "PEM[+16.0100]K"),
+        (["PEK[+42.0000]R"], "PEK[+42.0000]R"),
+        (["PEC[+57.0513]K", "PEC[160.19]K", "PEC[+57.0]K"], "PEC[Carbamidomethyl]K"),
+        (["[+56.0262]-PEK", "P[+56.026]EK"], "[Propionyl]-PEK"),
+        (["PEK[+58.0055]R"], "PEK[Carboxymethyl]R"),
+        (["M[+58.0055]EK"], "[Acetyl]-M[Oxidation]EK"),
+        (["[Carboxymethyl]-MEK", "M[Carboxymethyl]EK"], "[Carboxymethyl]-MEK"),
+        (["[+39.9949]-CEK"], "C[Pyro-carbamidomethyl]EK"),
+        (["PEK[+144.1059]R", "PEK[iTRAQ4plex115]R", "PEK[+144.102]R"], "PEK[iTRAQ4plex]R"),
+        (["PEK[+304.1990]R", "PEK[+304.2054]R"], "PEK[iTRAQ8plex]R"),
+        (["PES[+144.1021]K", "PES[mTRAQ:13C(3)15N(1)]K"], "PES[iTRAQ4plex]K"),
         (["PEM[+15.9871]K"], "PEM[+15.9871]K"),
         (["PEA[+79.9663]K"], "PEA[+79.9663]K"),
         (["PEK[+0.0000]", "n[1]PEK"], "PEK"),
@@ -95,6 +109,12 @@ def test_one_spelling_for_one_molecule(texts, expected):
 def test_an_unreadable_peptide_is_refused(text, message):
     with pytest.raises(UserError, match=message):
         canonical(text)
+
+
+def test_isomers_that_are_both_rare_are_told_apart_only_by_name():
+    assert modification_mass("Isovaleryl") == modification_mass("Pentanoyl")
+    assert canonical("PEK[+84.0575]R") == "PEK[+84.0575]R"
+    assert canonical("PEK[Pentanoyl]R") == "PEK[Pentanoyl]R"
 
 
 @given(st.text("ACKMQSTY", min_size=2, max_size=8), st.data())
