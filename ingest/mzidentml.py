@@ -1,64 +1,58 @@
-"""mzIdentML 1.1 to 1.3. Peptides and proteins come first in the file, and are held until the hits name them."""
+"""mzIdentML 1.1 to 1.3. Peptides and proteins come first in the file, and are held until hits name them."""
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.hits import NO_HIT, WRONG_MASS, Batcher, Reference
+from ingest.hits import WRONG_MASS, Batcher, Hits, Queries, grouped, has_bare_mass, score_maps
 from ingest.mzidentml_peptides import Peptides
 from ingest.native_ids import scan_number
 from ingest.peptidoform import PROTON
 from ingest.schemas import Report
 from ingest.spectra import known
-from ingest.xmlstream import Element, elements, local_name
+from ingest.xmlcolumns import FAULTS, Markup, blocks
+from ingest.xmlstream import Element
 
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS, _TITLE = ("MS:1001115", "MS:1000797", "MS:1003057"), "MS:1000796"
 _MINUTES = ("UO:0000031", "minute")
 _INDEX = re.compile(r"index=(\d{1,9})")
+_DIGITS, _TIME = re.compile(r"\d+"), re.compile(r"\d+(?:\.\d*)?(?:[eE][+-]?\d+)?")
+_RESULT = "SpectrumIdentificationResult"
+
+# What a peptide's occurrences say: the proteins, whether all are decoys, and the peptide.
+Evidence = tuple[list[str], bool | None, str | None]
 
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """Hits of all ranks, in schema PSMS."""
-    reader = _Reader(path, report)
-    handlers = {
-        "AnalysisSoftware": reader.software,
-        "DBSequence": reader.protein,
-        "Peptide": reader.peptides.add,
-        "PeptideEvidence": reader.evidence,
-        "SpectrumIdentificationProtocol": reader.protocol,
-        "SearchDatabase": reader.database,
-        "SpectraData": reader.spectra_data,
-        "SpectrumIdentificationResult": reader.result,
-    }
-    for element in elements(path, *handlers):
-        name = local_name(element)
-        try:
-            handlers[name](element)
-        except (ValueError, TypeError, KeyError, UserError) as error:
-            causes = {
-                TypeError: "an attribute is missing",
-                KeyError: f"it refers to {error}, which is not defined",
-            }
-            cause = causes.get(type(error), str(error).rstrip("."))
-            raise UserError(
-                f"{path}, in the <{name}> at line {element.sourceline}: {cause}. Export the file again."
-            ) from error
-        if name == "SpectrumIdentificationResult":
-            yield from reader.batcher.batches()
-    yield from reader.batcher.batches(is_last=True)
+    reader, batcher = _Reader(report), Batcher(path, report)
+    handlers = {"AnalysisSoftware": reader.software, "SpectrumIdentificationProtocol": reader.protocol}
+    for markup in blocks(path, *handlers, "Peptide", _RESULT):
+        for name, handler in handlers.items():
+            for tag in markup.find(name):
+                with markup.blaming(tag):
+                    handler(markup.element(tag))
+        reader.inputs(markup)
+        reader.peptides.add(markup)
+        reader.evidence(markup)
+        if len(results := markup.find(_RESULT)):
+            batcher.add(*reader.results(markup, results))
+            yield from batcher.batches()
+    yield from batcher.batches(is_last=True)
 
 
 class _Reader:
-    def __init__(self, path: Path, report: Report) -> None:
-        self.batcher, self.peptides, self._report = Batcher(path, report), Peptides(), report
+    def __init__(self, report: Report) -> None:
+        self.peptides, self._report = Peptides(), report
         self._software: dict[str, tuple[str | None, str | None]] = {}
         self._accessions: dict[str, list[str]] = {}
-        self._evidence: dict[str, tuple[list[str], bool | None, str]] = {}
-        self._evidence_of_peptide: dict[str, list[str]] = {}
+        self._evidence: dict[str, Evidence] = {}
+        self._evidence_of_peptide: dict[str | None, list[str]] = {}
         self._runs: dict[str | None, str] = {}
 
     def software(self, element: Element) -> None:
@@ -68,24 +62,25 @@ class _Reader:
             element.get("version"),
         )
 
-    def protein(self, element: Element) -> None:
-        self._accessions[element.get("id")] = element.get("accession", "").split()[:1]
+    def inputs(self, markup: Markup) -> None:
+        for location in markup.values(markup.find("SearchDatabase"), "location")[0]:
+            self._report.database = self._report.database or location
+        for key, location, name in zip(
+            *markup.values(markup.find("SpectraData"), "id", "location", "name"), strict=True
+        ):
+            self._runs[key] = location or name or ""
+        for key, accession in zip(*markup.values(markup.find("DBSequence"), "id", "accession"), strict=True):
+            self._accessions[key] = (accession or "").split(None, 1)[:1]
 
-    def evidence(self, element: Element) -> None:
-        get = element.get
-        flag, protein, peptide = (
-            get("isDecoy"),
-            get("dBSequence_ref") or get("DBSequence_Ref"),
-            get("peptide_ref"),
-        )
-        self._evidence[get("id")] = self._accessions[protein], flag and flag.lower() in ("true", "1"), peptide
-        self._evidence_of_peptide.setdefault(peptide, []).append(get("id"))
-
-    def database(self, element: Element) -> None:
-        self._report.database = self._report.database or element.get("location")
-
-    def spectra_data(self, element: Element) -> None:
-        self._runs[element.get("id")] = element.get("location") or element.get("name") or ""
+    def evidence(self, markup: Markup) -> None:
+        tags = markup.find("PeptideEvidence")
+        columns = markup.values(tags, "id", "dBSequence_ref", "DBSequence_Ref", "isDecoy", "peptide_ref")
+        for tag, key, protein, old_protein, flag, peptide in zip(tags.tolist(), *columns, strict=True):
+            try:
+                proteins = self._accessions[protein or old_protein]
+            except KeyError as error:
+                raise markup.error(tag, error) from error
+            self._evidence[key] = proteins, flag.lower() in ("true", "1") if flag else None, peptide
 
     def protocol(self, element: Element) -> None:
         report, parameters = self._report, {}
@@ -108,79 +103,117 @@ class _Reader:
         declared = element.findall("{*}ModificationParams/{*}SearchModification")
         if declared:
             parameters["modifications"] = "; ".join(
-                f"{'fixed' if each.get('fixedMod') == 'true' else 'variable'} {each.get('residues')} {each.get('massDelta')}"
+                f"{'fixed' if each.get('fixedMod') == 'true' else 'variable'} "
+                f"{each.get('residues')} {each.get('massDelta')}"
                 for each in declared
             )
         report.parameters = parameters | report.parameters
         self.peptides.declare(declared, is_average="parent mass type average" in parameters)
 
-    def result(self, element: Element) -> None:
-        item_tag = element.tag[: -len("Result")] + "Item"
-        items = [child for child in element if child.tag == item_tag]
-        if not items:
-            self._report.left_out[NO_HIT] += 1
-            return
-        source = element.get("spectraData_ref")
-        run = self._runs[source] if source or len(self._runs) != 1 else next(iter(self._runs.values()))
-        self.batcher.start_query(run, _reference(element, items[0], item_tag))
-        evidence_tag = item_tag[: -len("SpectrumIdentificationItem")] + "PeptideEvidenceRef"
-        for item in items:
-            self._item(item, evidence_tag)
-
-    def _item(self, item: Element, evidence_tag: str) -> None:
-        scores, references = {}, []
-        for child in item:
-            if child.tag == evidence_tag:
-                references.append(child.get("peptideEvidence_ref"))
-            elif value := child.get("value"):
-                try:  # noqa: SIM105 (suppress costs more than the rest of the loop)
-                    scores[child.get("name") or ""] = float(value)
-                except ValueError:  # Some parameters are text.
-                    pass
-        get = item.get
-        peptide, charge, mz = (
-            get("peptide_ref"),
-            int(get("chargeState")),
-            float(get("calculatedMassToCharge") or 0),
-        )
-        evidence = [self._evidence[each] for each in references or self._evidence_of_peptide.get(peptide, [])]
-        peptide = peptide or (evidence[0][2] if evidence else None)
-        sequence, fault = self.peptides.sequence(peptide)
-        if fault:
-            self._report.left_out[f"a hit with {fault}"] += 1
-        elif (
-            peptidoform := self.peptides.peptidoform(peptide, (mz - PROTON) * charge if mz > 0 else None)
-        ) is None:
-            self._report.left_out[WRONG_MASS] += 1
-        else:
-            proteins = list(dict.fromkeys(name for names, _, _ in evidence for name in names))
-            flags = [flag for _, flag, _ in evidence]
-            is_decoy = None if flags.count(None) == len(flags) else all(flags)
-            self.batcher.add_hit(
-                charge, max(int(get("rank", 1)), 1), peptidoform, sequence, proteins, is_decoy, scores
+    def results(self, markup: Markup, tags: np.ndarray) -> tuple[Queries, Hits]:
+        items, owners = markup.within(tags, "SpectrumIdentificationItem")
+        if len(items) and not self.peptides:
+            raise UserError(
+                f"{markup.path}, line {markup.line(items[0])}: there are hits but no <Peptide> before "
+                "them, so their sequences are unknown. Export the file again, with its SequenceCollection."
             )
+        return self._queries(markup, tags, items, owners), self._hits(markup, items, owners)
 
-
-def _reference(result: Element, first_item: Element, item_tag: str) -> Reference:
-    title = scan = rt = None
-    for child in result:
-        accession, value = (
-            (child.get("accession"), child.get("value")) if child.tag != item_tag else (None, None)
+    def _queries(self, markup: Markup, tags: np.ndarray, items: np.ndarray, owners: np.ndarray) -> Queries:
+        sources, ids = markup.values(tags, "spectraData_ref", "spectrumID")
+        if len(self._runs) == 1:
+            sources = [source or next(iter(self._runs)) for source in sources]
+        try:
+            runs = [self._runs[source] for source in sources]
+        except KeyError as error:
+            raise markup.error(tags[sources.index(error.args[0])], error) from error
+        indexes = [(found := _INDEX.fullmatch(text or "")) and int(found[1]) for text in ids]
+        # Backwards, so that a query keeps its first hit's.
+        mzs = markup.numbers(items, markup.columns(items, "experimentalMassToCharge")[0])
+        observed = dict(zip(owners[::-1].tolist(), map(known, reversed(mzs)), strict=True))
+        titles, scans, times = _descriptions(markup, tags)
+        return Queries(
+            runs,
+            [text if index is None else None for text, index in zip(ids, indexes, strict=True)],
+            titles,
+            scans,
+            indexes,
+            list(map(observed.get, range(len(tags)))),
+            times,
         )
+
+    def _hits(self, markup: Markup, items: np.ndarray, owners: np.ndarray) -> Hits:
+        charge, rank, mz = markup.columns(items, "chargeState", "rank", "calculatedMassToCharge")
+        charges = [each or 0 for each in markup.numbers(items, charge, int)]
+        stated = [
+            (each - PROTON) * z if each and each > 0 and z > 0 else None
+            for each, z in zip(markup.numbers(items, mz), charges, strict=True)
+        ]
+        tags, rows = markup.within(items, "PeptideEvidenceRef")
+        references = grouped(markup.values(tags, "peptideEvidence_ref")[0], rows, len(items))
+        evidence, peptides = [], []
+        try:
+            for key, keys in zip(*markup.values(items, "peptide_ref"), references, strict=True):
+                found = self._evidence[keys[0]] if len(keys) == 1 else self._merged(keys, key)
+                peptides.append(self.peptides[key or found[2]])
+                evidence.append(found)
+        except KeyError as error:
+            raise markup.error(items[len(evidence)], error) from error
+        sequences = [peptide.sequence for peptide in peptides]
+        peptidoforms: list[str | None] = list(sequences)
+        for row, (peptide, is_bare) in enumerate(
+            zip(peptides, has_bare_mass(sequences, stated), strict=True)
+        ):
+            if not is_bare or peptide.modifications or peptide.fault:
+                try:
+                    peptidoforms[row], fault = self.peptides.peptidoform(peptide, stated[row])
+                except FAULTS as error:
+                    raise markup.error(items[row], error) from error
+                if peptidoforms[row] is None:
+                    self._report.left_out[f"a hit with {fault}" if fault else WRONG_MASS] += 1
+        tags, rows = markup.within(items, "cvParam", "userParam")
+        names, texts = markup.columns(tags, "name", "value")
+        return Hits(
+            owners,
+            charges,
+            [each if each and each > 0 else 1 for each in markup.numbers(items, rank, int)],
+            peptidoforms,
+            sequences,
+            [found[0] for found in evidence],
+            [found[1] for found in evidence],
+            score_maps(names, texts, rows, len(items)),
+        )
+
+    def _merged(self, keys: list[str], peptide: str | None) -> Evidence:
+        """A hit that names no occurrence has all those of its peptide."""
+        if not keys and not self._evidence_of_peptide:
+            for key, (_, _, owner) in self._evidence.items():
+                self._evidence_of_peptide.setdefault(owner, []).append(key)
+        found = [self._evidence[key] for key in keys or self._evidence_of_peptide.get(peptide, [])]
+        flags = [flag for _, flag, _ in found]
+        return (
+            list(dict.fromkeys(name for names, _, _ in found for name in names)),
+            None if flags.count(None) == len(flags) else all(flags),
+            found[0][2] if found else None,
+        )
+
+
+def _descriptions(
+    markup: Markup, results: np.ndarray
+) -> tuple[list[str | None], list[int | None], list[float | None]]:
+    """Each result's title, scan number and retention time."""
+    titles: list[str | None] = [None] * len(results)
+    scans: list[int | None] = [None] * len(results)
+    times: list[float | None] = [None] * len(results)
+    tags, rows = markup.within(results, "cvParam")
+    columns = markup.values(tags, "accession", "value", "unitAccession", "unitName")
+    for row, accession, value, unit, unit_name in zip(rows.tolist(), *columns, strict=True):
         if not value:
             continue
         if accession == _TITLE:
-            title = value
-        elif accession in _SCANS and (digits := re.match(r"\d+", value)):
-            scan = scan_number(digits[0])
-        elif accession in _TIMES and re.fullmatch(r"[\d.]+(?:[eE][+-]?\d+)?", value):
-            rt = known(
-                float(value)
-                * (60 if (child.get("unitAccession") or child.get("unitName")) in _MINUTES else 1)
-            )
-    native_id = result.get("spectrumID")
-    index = _INDEX.fullmatch(native_id or "")
-    observed = known(float(first_item.get("experimentalMassToCharge") or 0))
-    return Reference(
-        None if index else native_id, title, scan, int(index[1]) if index else None, observed, rt
-    )
+            titles[row] = value
+        elif accession in _SCANS and (digits := _DIGITS.match(value)):
+            scans[row] = scan_number(digits[0])
+        elif accession in _TIMES and _TIME.fullmatch(value):
+            times[row] = known(float(value) * (60 if (unit or unit_name) in _MINUTES else 1))
+    return titles, scans, times

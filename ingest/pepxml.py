@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
-from ingest.errors import UserError
-from ingest.hits import NO_HIT, WRONG_MASS, Batcher, Reference
+from ingest.hits import WRONG_MASS, Batcher, Hits, Queries, has_bare_mass, score_maps
 from ingest.native_ids import scan_number
 from ingest.peptidoform import PROTON, sequence_fault
 from ingest.pepxml_modifications import Declarations
 from ingest.schemas import Report
 from ingest.spectra import known
-from ingest.xmlstream import Element, elements, local_name
+from ingest.xmlcolumns import FAULTS, Markup, blocks
+from ingest.xmlstream import Element, local_name
 
 _PROBABILITIES = {
     "peptideprophet_result": "peptideprophet_probability",
@@ -23,26 +24,29 @@ _PROBABILITIES = {
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """Hits of all ranks, in schema PSMS."""
     batcher, engines = Batcher(path, report), {}
-    declared, summary_of = Declarations(None), None
-    for element in elements(path, "sample_enzyme", "search_summary", "spectrum_query"):
-        try:
-            name, run = local_name(element), element.getparent()
-            if name == "spectrum_query":
-                if run is not summary_of:
-                    declared, summary_of = Declarations(None), run
-                _read_query(element, run, declared, batcher, report)
-                yield from batcher.batches()
-            elif name == "search_summary":
-                declared, summary_of = Declarations(element), run
-                engines[element.get("search_engine") or "unknown"] = element.get("search_engine_version")
-                _read_parameters(element, report)
-            elif element.get("name"):
-                report.parameters.setdefault("enzyme", element.get("name"))
-        except (ValueError, TypeError, UserError) as error:
-            cause = "an attribute is missing" if isinstance(error, TypeError) else str(error).rstrip(".")
-            raise UserError(
-                f"{path}, in the <{name}> at line {element.sourceline}: {cause}. Export the file again."
-            ) from error
+    context = ("", Declarations(None))  # The run and the search of the queries that follow.
+    for markup in blocks(path, "search_summary", "spectrum_query"):
+        for enzyme in filter(None, markup.values(markup.find("sample_enzyme"), "name")[0]):
+            report.parameters.setdefault("enzyme", enzyme)
+        headers, runs = (
+            markup.find("msms_run_summary", "search_summary"),
+            set(markup.find("msms_run_summary")),
+        )
+        contexts = [context]
+        for tag, base, suffix in zip(headers, *markup.values(headers, "base_name", "raw_data"), strict=True):
+            if tag in runs:
+                context = _run_file(base or "", suffix or ""), Declarations(None)
+            else:
+                with markup.blaming(tag):
+                    summary = markup.element(tag)
+                    context = context[0], Declarations(summary)
+                engines[summary.get("search_engine") or "unknown"] = summary.get("search_engine_version")
+                _read_parameters(summary, report)
+            contexts.append(context)
+        if len(queries := markup.find("spectrum_query")):
+            of_queries = [contexts[row] for row in np.searchsorted(headers, queries).tolist()]
+            batcher.add(*_read_queries(markup, queries, of_queries, report))
+            yield from batcher.batches()
     report.engine = " + ".join(engines) or None
     report.engine_version = " + ".join(filter(None, engines.values())) or None
     yield from batcher.batches(is_last=True)
@@ -67,59 +71,109 @@ def _read_parameters(summary: Element, report: Report) -> None:
         report.parameters.setdefault("modifications", "; ".join(modifications))
 
 
-def _read_query(
-    query: Element, run: Element, declared: Declarations, batcher: Batcher, report: Report
-) -> None:
-    namespace = query.tag[: -len("spectrum_query")]
-    hits = list(query.iter(f"{namespace}search_hit"))
-    if not hits:
-        report.left_out[NO_HIT] += 1
-        return
-    get = query.get
-    charge, mass, rt = int(get("assumed_charge")), get("precursor_neutral_mass"), get("retention_time_sec")
-    reference = Reference(
-        get("spectrumNativeID") or get("native_id") or None,
-        get("spectrum"),
-        scan_number(get("start_scan") or "0"),
-        None,
-        known(float(mass) / charge + PROTON) if mass and float(mass) > 0 and charge > 0 else None,
-        known(float(rt)) if rt else None,
+def _read_queries(
+    markup: Markup, tags: np.ndarray, contexts: list[tuple[str, Declarations]], report: Report
+) -> tuple[Queries, Hits]:
+    native_ids, other_ids, titles, scans = markup.values(
+        tags, "spectrumNativeID", "native_id", "spectrum", "start_scan"
     )
-    batcher.start_query(_run_file(run), reference)
-    score_tag, protein_tag, modification_tag = (
-        namespace + name for name in ("search_score", "alternative_protein", "modification_info")
+    charge, mass, rt = markup.columns(tags, "assumed_charge", "precursor_neutral_mass", "retention_time_sec")
+    charges = [each or 0 for each in markup.numbers(tags, charge, int)]
+    queries = Queries(
+        [run for run, _ in contexts],
+        [one or other or None for one, other in zip(native_ids, other_ids, strict=True)],
+        titles,
+        [scan_number(scan) if scan and scan.strip().isdecimal() else None for scan in scans],
+        [None] * len(tags),
+        [
+            neutral / z + PROTON if known(neutral) and z > 0 else None
+            for neutral, z in zip(markup.numbers(tags, mass), charges, strict=True)
+        ],
+        list(map(known, markup.numbers(tags, rt))),
     )
-    for hit in hits:
-        sequence = hit.get("peptide", "").upper()
-        if fault := "a cross-link" if hit.get("xlink_type", "na") != "na" else sequence_fault(sequence):
+    hits, owners = markup.within(tags, "search_hit", depth=2)
+    rows = owners.tolist()
+    sequences, peptidoforms = _peptides(markup, hits, [contexts[row][1] for row in rows], report)
+    return queries, Hits(
+        owners,
+        [charges[row] for row in rows],
+        [rank or 1 for rank in markup.numbers(hits, markup.columns(hits, "hit_rank")[0], int)],
+        peptidoforms,
+        sequences,
+        _proteins(markup, hits),
+        [None] * len(hits),
+        _scores(markup, hits),
+    )
+
+
+def _peptides(
+    markup: Markup, hits: np.ndarray, declared: list[Declarations], report: Report
+) -> tuple[list[str], list[str | None]]:
+    peptides, link_types = markup.values(hits, "peptide", "xlink_type")
+    sequences = [(peptide or "").upper() for peptide in peptides]
+    stated = markup.numbers(hits, markup.columns(hits, "calc_neutral_pep_mass")[0])
+    written = _written_masses(markup, hits, sequences)
+    peptidoforms: list[str | None] = list(sequences)
+    for row, is_bare in enumerate(has_bare_mass(sequences, stated)):
+        is_linked = link_types[row] not in (None, "na")
+        if is_bare and row not in written and not is_linked:
+            continue
+        if fault := "a cross-link" if is_linked else sequence_fault(sequences[row]):
+            peptidoforms[row] = None
             report.left_out[f"a hit with {fault}"] += 1
             continue
-        scores, proteins, modifications = {}, hit.get("protein", "").split()[:1], []
-        for child in hit:
-            tag = child.tag
-            if tag == score_tag:
-                try:  # noqa: SIM105 (suppress costs more than the rest of the loop)
-                    scores[child.get("name") or ""] = float(child.get("value"))
-                except (ValueError, TypeError):  # Some scores are text.
-                    pass
-            elif tag == protein_tag:
-                proteins += child.get("protein", "").split()[:1]
-            elif tag == modification_tag:
-                modifications.append(child)
-            else:
-                for result in child:
-                    if (name := _PROBABILITIES.get(local_name(result))) is not None:
-                        scores[name] = float(result.get("probability"))
-        if (peptidoform := declared.peptidoform(hit, sequence, modifications)) is None:
+        try:
+            peptidoforms[row] = declared[row].peptidoform(sequences[row], written.get(row, []), stated[row])
+        except FAULTS as error:
+            raise markup.error(hits[row], error) from error
+        if peptidoforms[row] is None:
             report.left_out[WRONG_MASS] += 1
-        else:
-            batcher.add_hit(
-                charge, int(hit.get("hit_rank", 1)), peptidoform, sequence, proteins, None, scores
-            )
+    return sequences, peptidoforms
 
 
-def _run_file(run: Element) -> str:
-    base, suffix = run.get("base_name", ""), run.get("raw_data", "")
+def _written_masses(
+    markup: Markup, hits: np.ndarray, sequences: list[str]
+) -> dict[int, list[tuple[int, str]]]:
+    """The positions and whole masses that hits list, by row. Crux writes the fixed ones apart."""
+    written: dict[int, list[tuple[int, str]]] = {}
+    tags, rows = markup.within(hits, "mod_aminoacid_mass", depth=2)
+    positions = markup.numbers(tags, markup.columns(tags, "position")[0], int)
+    for row, position, mass in zip(rows.tolist(), positions, *markup.values(tags, "mass"), strict=True):
+        if mass:
+            written.setdefault(row, []).append((position, mass))
+    tags, rows = markup.within(hits, "modification_info")
+    for is_last, column in enumerate(markup.columns(tags, "mod_nterm_mass", "mod_cterm_mass")):
+        if column.null_count < len(column):
+            for row, mass, text in zip(
+                rows.tolist(), markup.numbers(tags, column), column.to_pylist(), strict=True
+            ):
+                if mass:
+                    written.setdefault(row, []).append((is_last * (len(sequences[row]) + 1), text))
+    return written
+
+
+def _proteins(markup: Markup, hits: np.ndarray) -> list[list[str]]:
+    proteins = [(text or "").split(None, 1)[:1] for text in markup.values(hits, "protein")[0]]
+    tags, rows = markup.within(hits, "alternative_protein")
+    for row, text in zip(rows.tolist(), *markup.values(tags, "protein"), strict=True):
+        proteins[row] += (text or "").split(None, 1)[:1]
+    return proteins
+
+
+def _scores(markup: Markup, hits: np.ndarray) -> pa.MapArray:
+    tags, rows = markup.within(hits, "search_score")
+    names, texts = markup.columns(tags, "name", "value")
+    for element, name in _PROBABILITIES.items():
+        tags, more = markup.within(hits, element, depth=2)
+        if len(tags):
+            order = np.argsort(rows := np.append(rows, more), kind="stable")
+            names = pa.concat_arrays([names, pa.repeat(name, len(tags))]).take(order)
+            texts = pa.concat_arrays([texts, *markup.columns(tags, "probability")]).take(order)
+            rows = rows[order]
+    return score_maps(names, texts, rows, len(hits))
+
+
+def _run_file(base: str, suffix: str) -> str:
     if not base or not suffix.lstrip(".").isalnum() or base.lower().endswith(suffix.lower()):
-        return str(base)
+        return base
     return f"{base}.{suffix.lstrip('.')}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ingest.errors import UserError
 from ingest.hits import first_of_mass
 from ingest.naming import Mass, is_mass, name_site, sites_at
-from ingest.peptidoform import RESIDUE_MASSES, TERMINUS_MASSES, spell
+from ingest.peptidoform import RESIDUE_MASSES, TERMINUS_MASSES, positions_of, spell
 from ingest.unimod import C_TERMINUS, N_TERMINUS
 from ingest.xmlstream import Element, local_name
 
@@ -21,9 +21,8 @@ class Declarations:
     def __init__(self, summary: Element | None) -> None:
         self._is_average = summary is not None and summary.get("precursor_mass_type") == "average"
         self._declared: list[tuple[str, float, Mass]] = []  # Site, whole mass, difference.
-        self._fixed: list[
-            tuple[str, str, bool, Mass]
-        ] = []  # Site, terminus, whether a protein's, difference.
+        # Site, terminus, whether a protein's, difference.
+        self._fixed: list[tuple[str, str, bool, Mass]] = []
         self._readings: dict[tuple[str, tuple[str, ...]], Mass] = {}
         self._spelled: dict[tuple[object, ...], str | None] = {}
         for child in summary if summary is not None else ():
@@ -36,7 +35,7 @@ class Declarations:
         get = declaration.get
         site, difference = (
             get("aminoacid") or _TERMINI.get(get("terminus", "").lower(), ""),
-            Mass.written(get("massdiff")),
+            Mass.written(get("massdiff"), is_padded=True),
         )
         self._declared.append((site, float(get("mass") or 0), difference))
         if get("variable", "").upper() == "N":
@@ -47,25 +46,17 @@ class Declarations:
                 (site, _TERMINI.get(get("peptide_terminus", "").lower(), ""), is_of_protein, difference)
             )
 
-    def peptidoform(self, hit: Element, sequence: str, infos: list[Element]) -> str | None:
-        """None if no reading has the mass that the hit states."""
-        written: list[tuple[int, str]] = []
-        for info in infos:  # Crux writes the fixed ones apart.
-            written += [(int(each.get("position")), each.get("mass")) for each in info if each.get("mass")]
-            for position, name in ((0, "mod_nterm_mass"), (len(sequence) + 1, "mod_cterm_mass")):
-                if float(info.get(name) or 0):
-                    written.append((position, info.get(name)))
-        key = sequence, hit.get("calc_neutral_pep_mass"), *written
+    def peptidoform(self, sequence: str, written: list[tuple[int, str]], stated: float | None) -> str | None:
+        """From positions with their whole masses. None if no reading has the mass that the hit states."""
+        key = sequence, stated, *written
         if key not in self._spelled:
             if len(self._spelled) > _PEPTIDES_REMEMBERED:
                 self._spelled.clear()
-            self._spelled[key] = first_of_mass(
-                self._spellings(sequence, written), float(key[1] or 0), self._is_average
-            )
+            self._spelled[key] = first_of_mass(self._spellings(sequence, written), stated, self._is_average)
         return self._spelled[key]
 
     def _spellings(self, sequence: str, written: list[tuple[int, str]]) -> Iterator[str]:
-        """With the fixed modifications that the hit does not list; with a protein's termini too; and with none."""
+        """With the fixed modifications that the hit omits; with a protein's termini too; and with none."""
         if any(not 0 <= position <= len(sequence) + 1 for position, _ in written):
             raise UserError(f"a modification lies outside the peptide {sequence}")
         listed = [(position, self._reading(text, sites_at(position, sequence))) for position, text in written]
@@ -74,12 +65,9 @@ class Declarations:
             implied = [
                 (position, difference)
                 for site, terminus, is_of_protein, difference in self._fixed
-                if (site in sequence or site in TERMINUS_MASSES)
-                and (with_protein_termini or not is_of_protein)
-                for position, letter in enumerate(N_TERMINUS + sequence + C_TERMINUS)
-                if letter == site
-                and position not in taken
-                and (not terminus or terminus in sites_at(position, sequence))
+                if with_protein_termini or not is_of_protein
+                for position in positions_of(site, sequence)
+                if position not in taken and (not terminus or terminus in sites_at(position, sequence))
             ]
             yield spell(sequence, listed + implied) if listed or implied else sequence
         yield spell(sequence, listed)

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, cast, get_args
 
 from ingest.errors import UserError
 
-KINDS = ("e_value", "p_value", "pep", "probability", "higher", "lower")
+Kind = Literal["e_value", "p_value", "pep", "probability", "higher", "lower"]
+KINDS = get_args(Kind)
 
-# In order of preference: a rescoring's probability, a database E-value, then a bare score. MS-GF+'s SpecEValue
-# is of one spectrum and not of the database, so it counts as bare.
+# In order of preference: a rescoring's probability, a database E-value, then a bare score. MS-GF+'s
+# SpecEValue is of one spectrum and not of the database, so it counts as bare.
 KNOWN = {
     "iprophet_probability": "probability",
     "peptideprophet_probability": "probability",
@@ -66,7 +68,7 @@ _LEAST_COVERAGE = 0.9
 @dataclass(frozen=True)
 class Score:
     name: str
-    kind: str
+    kind: Kind
 
 
 def choose(counts: Mapping[str, int], top_hits: int, override: str | None = None) -> Score:
@@ -83,10 +85,10 @@ def choose(counts: Mapping[str, int], top_hits: int, override: str | None = None
             raise UserError(
                 f"Say what kind of score {name} is: --score {name}:KIND, with one of {', '.join(KINDS)}."
             )
-        return Score(names[name.lower()], kind)
+        return Score(names[name.lower()], cast(Kind, kind))
     for name, kind in KNOWN.items():
         if name in names and counts[names[name]] >= _LEAST_COVERAGE * top_hits:
-            return Score(names[name], kind)
+            return Score(names[name], cast(Kind, kind))
     raise UserError(
         f"No score that is known stands on nearly all best hits. The scores are: {found}. "
         f"Choose one with --score NAME:KIND, where KIND is one of {', '.join(KINDS)}."

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 from pyteomics import mzid, pepxml
 
-from ingest import formats, scores
+from ingest import formats, scores, xmlcolumns
 from ingest.errors import UserError
 from ingest.peptidoform import PROTON, neutral_mass
 from ingest.schemas import PSMS, Report
@@ -41,7 +41,7 @@ def test_every_real_pepxml_agrees_with_pyteomics(shared, tmp_path):
                     query["assumed_charge"],
                     hit["hit_rank"],
                     hit["peptide"],
-                    len(hit["proteins"]),
+                    sum(bool(each["protein"]) for each in hit["proteins"]),
                 )
                 for query in reader
                 for result in query.get("search_result", [query])
@@ -78,7 +78,8 @@ def test_two_formats_of_one_search_give_the_same_peptidoforms(shared, stem):
 
 
 PEPXML = """<msms_pipeline_analysis><msms_run_summary base_name="C:\\data\\run" raw_data="mzML">
-<search_summary search_engine="X"><aminoacid_modification aminoacid="C" massdiff="57.0215" mass="160.0307" variable="N"/>
+<search_summary search_engine="X">
+<aminoacid_modification aminoacid="C" massdiff="57.0215" mass="160.0307" variable="N"/>
 <terminal_modification terminus="n" massdiff="229.1629" mass="230.1708" variable="N" protein_terminus="N"/>
 </search_summary>
 <spectrum_query spectrum="run.5.5.2" start_scan="5" assumed_charge="2" precursor_neutral_mass="761.3">
@@ -115,7 +116,7 @@ def test_fixed_modifications_from_the_header_and_prophets(tmp_path):
     ("hit", "message"),
     [
         (HIT.format("PECK", 999.9, ""), "do not give the mass"),
-        (HIT.format("PECK", "heavy", ""), "line 5.*heavy"),
+        (HIT.format("PECK", "heavy", ""), "line 7.*heavy"),
         (
             HIT.format(
                 "PECK",
@@ -130,6 +131,79 @@ def test_a_pepxml_that_would_be_misread_is_refused(tmp_path, hit, message):
     (tmp_path / "a").write_text(PEPXML.format(hit))
     with pytest.raises(UserError, match=message):
         read(tmp_path / "a")
+
+
+def test_a_padded_setting_gets_its_name_and_an_open_search_shift_does_not(tmp_path):
+    setting = '<aminoacid_modification aminoacid="M" massdiff="15.990000" mass="147.030485" variable="Y"/>'
+    listed = '<modification_info><mod_aminoacid_mass position="3" mass="{}"/></modification_info>'
+    both = HIT.format("PEMK", 0, listed.format("147.030485")) + HIT.format(
+        "PEMK", 0, listed.format("147.0000")
+    )
+    (tmp_path / "a").write_text(
+        PEPXML.format(both).replace("</search_summary>", f"{setting}</search_summary>")
+    )
+    assert [hit["peptidoform"] for hit in read(tmp_path / "a")[0]] == [
+        "[TMT6plex]-PEM[Oxidation]K",
+        "[TMT6plex]-PEM[+15.9595]K",
+    ]
+
+
+MZID = """<MzIdentML><SequenceCollection>
+<DBSequence id="t" accession="P1"/><DBSequence id="d" accession="XXX_P2"/>
+<Peptide id="p"><PeptideSequence>PECK</PeptideSequence>{}</Peptide>
+<PeptideEvidence id="e1" peptide_ref="p" dBSequence_ref="t" isDecoy="false"/>
+<PeptideEvidence id="e2" peptide_ref="p" dBSequence_ref="d" isDecoy="true"/></SequenceCollection>
+<SpectrumIdentificationProtocol><ModificationParams><SearchModification fixedMod="true" massDelta="57.020000"
+residues="C"/></ModificationParams></SpectrumIdentificationProtocol><SpectraData id="s" location="run.mgf"/>
+<SpectrumIdentificationResult spectrumID="index=0" spectraData_ref="s">
+<SpectrumIdentificationItem chargeState="2" rank="1" peptide_ref="p">{}</SpectrumIdentificationItem>
+<cvParam accession="MS:1000016" value="1.5" unitName="minute"/></SpectrumIdentificationResult></MzIdentML>"""
+REFERENCE = '<PeptideEvidenceRef peptideEvidence_ref="{}"/>'
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ("", ["PEC[Carbamidomethyl]K"]),
+        ('<SubstitutionModification location="2" replacementResidue="A"/>', ["PAC[Carbamidomethyl]K"]),
+        (
+            '<Modification location="0"><cvParam accession="UNIMOD:1"/></Modification>',
+            ["[Acetyl]-PEC[Carbamidomethyl]K"],
+        ),
+        (
+            '<Modification location="4" monoisotopicMassDelta="138">'
+            '<cvParam accession="MS:1002509"/></Modification>',
+            [],
+        ),
+        ('<Modification monoisotopicMassDelta="15.9949"/>', []),
+    ],
+)
+def test_an_mzidentml_peptide_is_spelled_or_counted(tmp_path, change, expected):
+    (tmp_path / "a").write_text(MZID.format(change, ""))
+    hits, report = read(tmp_path / "a")
+    assert ([hit["peptidoform"] for hit in hits], report.left_out.total()) == (expected, 1 - len(expected))
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_decoy"), [(["e1"], False), (["e2"], True), (["e1", "e2"], False), ([], False)]
+)
+def test_an_mzidentml_hit_is_a_decoy_only_if_all_its_proteins_are(tmp_path, keys, is_decoy):
+    (tmp_path / "a").write_text(MZID.format("", "".join(map(REFERENCE.format, keys))))
+    (hit,), _ = read(tmp_path / "a")
+    assert (hit["is_decoy"], hit["index"], hit["scan"], hit["rt_seconds"]) == (is_decoy, 0, None, 90)
+
+
+def test_a_dangling_reference_is_refused_with_its_line(tmp_path):
+    (tmp_path / "a").write_text(MZID.format("", REFERENCE.format("e3")))
+    with pytest.raises(UserError, match=r"line 9.*'e3'"):
+        read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("name", ["pepxml/PepXMLFile_test.pepxml", "mzid/Mascot_MSMS_example.mzid"])
+def test_where_blocks_end_does_not_show(shared, monkeypatch, name):
+    whole = read(shared / "formats" / name)
+    monkeypatch.setattr(xmlcolumns, "BLOCK_BYTES", 3000)
+    assert read(shared / "formats" / name) == whole
 
 
 @pytest.mark.parametrize(
