@@ -1,7 +1,7 @@
 """Link a run's queries to its spectra.
 
-Result files name spectra in many ways, and often not as they claim. Each reading is tried on all the queries, and
-the one that the precursors confirm most often links them all, so that none is rescued by chance.
+Result files name spectra in many ways, and often not as they claim. Each reading is tried on all the
+queries, and the one that the precursors confirm most often links them all, so that none is rescued by chance.
 """
 
 import re
@@ -24,6 +24,7 @@ _CONFIRMING_TH, _CONFIRMING_PPM = 0.02, 50
 # A peptide's own m/z stands in where the results give no observed one; an ion trap can be this far off it.
 _CALCULATED_TH = 1.5
 _SAME_TIME_SECONDS = 1.0
+_CONCLUSIVE = 0.99  # No reading agrees with this share of the precursors by chance.
 _BARE_SCAN = re.compile(r"(\d+)(?:-\d+)?")
 _MASCOT_QUERY = re.compile(r"query=(\d+)")
 
@@ -36,13 +37,15 @@ class Links:
 
 
 def link(queries: pa.Table, spectra: pa.Table) -> Links:
-    """`queries` has SPECTRUM_REFERENCE, `charge` and `calculated_mz`; `spectra` is SPECTRA without its peaks."""
+    """`queries` has SPECTRUM_REFERENCE, `charge` and `calculated_mz`; `spectra` is SPECTRA less its peaks."""
+    if not spectra.num_rows:
+        return Links(np.full(queries.num_rows, -1), "no spectra", +Counter({NOT_FOUND: queries.num_rows}))
     best: tuple[str, np.ndarray, np.ndarray] | None = None
     for method, rows in _readings(queries, spectra):
         is_confirmed = _is_confirmed(queries, spectra, rows)
         if best is None or (is_confirmed.sum(), (rows >= 0).any()) > (best[2].sum(), (best[1] >= 0).any()):
             best = method, rows, is_confirmed
-        if is_confirmed.all():
+        if is_confirmed.sum() >= _CONCLUSIVE * len(rows):
             break
     assert best is not None
     method, rows, is_confirmed = best

@@ -29,7 +29,7 @@ def run_name(location: str | Path) -> str:
 
 
 def find_spectra(run: str, results: Path, offered: Sequence[Path], *, is_only_run: bool) -> Path:
-    """Among the offered files, else beside the results or where they say. The links are checked afterwards."""
+    """Among the offered files, else beside the results or where they say. Links are checked afterwards."""
     names = [name for name in (run_name(run), run_name(results) * is_only_run) if name]
     folders = [results.parent, *_named_folder(run, results)]
     for is_offered in (True, False):
@@ -42,9 +42,10 @@ def find_spectra(run: str, results: Path, offered: Sequence[Path], *, is_only_ru
     if is_only_run and len(offered) == 1:
         return offered[0]
     given = f"among the {len(offered)} spectrum files given, or " if offered else ""
+    wanted = _file_name(run) if run_name(run) else "a run that it does not name"
     raise MissingSpectra(
-        f"{results} needs the spectra of {_file_name(run) if run_name(run) else 'a run that it does not name'}, which "
-        f"are not {given}in {' or '.join(map(str, dict.fromkeys(folders)))}. Add the file or its folder to the command."
+        f"{results} needs the spectra of {wanted}, which are not {given}in "
+        f"{' or '.join(map(str, dict.fromkeys(folders)))}. Add the file or its folder to the command."
     )
 
 
@@ -86,7 +87,7 @@ def _holds_spectra(path: Path) -> bool:
 
 
 def _best(matches: list[Path], name: str, run: str, results: Path) -> Path:
-    """The nearest to the results; then the very file named, the very name, the richer format, and the plain file."""
+    """The nearest to the results; then the file named, the very name, the richer format, the plain file."""
     richness = [known.name for known in formats.FORMATS]
 
     def preference(path: Path) -> tuple[object, ...]:

@@ -1,10 +1,14 @@
+import re
+
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
+from ingest import formats
 from ingest.errors import UserError
 from ingest.linking import NOT_FOUND, OTHER_PRECURSOR, link
 from ingest.pairing import MissingSpectra, find_spectra, run_name
-from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
+from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE, Report
 
 # Scans, positions in the file and positions among the MS2 spectra all overlap, and all differ.
 ROWS = range(6)
@@ -74,6 +78,48 @@ def test_a_weaker_reading_rescues_no_single_query():
     )  # Scan 6 is row 3 only as a position.
     assert list(links.rows) == [-1, 1, 2, -1, 4, 5]
     assert links.failures == {NOT_FOUND: 1, OTHER_PRECURSOR: 1}
+
+
+def test_a_file_with_no_spectra_links_nothing():
+    links = link(pa.Table.from_pylist([{"scan": 1, "charge": 2}], QUERIES), SPECTRA.empty_table())
+    assert (list(links.rows), links.failures) == ([-1], {NOT_FOUND: 1})
+
+
+def table_of(path):
+    return pa.Table.from_batches(formats.detect(path).read(path, Report()))
+
+
+def top_hits(path):
+    hits = table_of(path).filter(pc.field("rank") == 1)
+    return hits.append_column("calculated_mz", pa.nulls(len(hits), pa.float64()))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "pfuriosus/part_a.pep.xml.gz",
+        "hek293/20100609_Velos1_TaGe_SA_293_4_snip_11989-12231.pep.xml.gz",
+        "bsa/BSA3.pep.xml.gz",
+        "formats/pair_hela_comet/sample_tiny_hela.pep.xml",
+        "formats/pair_hela_comet/sample_tiny_hela.mzid",
+        "formats/pair_prg2012_msgf_comet_myrimatch/201208-378803-msgf.mzid",
+        "formats/pair_prg2012_msgf_comet_myrimatch/201208-378803-mm-15ppm-fully-tryptic.pepXML",
+    ],
+)
+def test_real_results_find_their_file_and_every_spectrum(shared, name):
+    hits = top_hits(shared / name)
+    offered = [path for path in (shared / name).parent.iterdir() if re.search(r"\.(mzML|mgf)", path.name)]
+    spectra = table_of(find_spectra(hits["run"][0].as_py(), shared / name, offered, is_only_run=True))
+    links = link(hits, spectra)
+    assert not links.failures
+    assert spectra["precursor_mz"].to_numpy()[links.rows] == pytest.approx(
+        hits["observed_mz"].to_numpy(), abs=0.01
+    )
+
+
+def test_real_results_do_not_link_to_a_replicate_run(shared):
+    links = link(top_hits(shared / "bsa/BSA2.pep.xml.gz"), table_of(shared / "bsa/BSA3.mzML.gz"))
+    assert (links.rows >= 0).mean() < 0.1
 
 
 @pytest.mark.parametrize(
