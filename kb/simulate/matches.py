@@ -1,184 +1,194 @@
 """What a simulated run holds, and what a search engine says of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from ingest.peptidoform import PROTON, join, modification_mass
-from kb.simulate.proteome import Proteome
+from ingest.peptidoform import PROTON
+from kb.simulate.molecules import OXIDISED_FIRST, OXIDISED_LAST, PLAIN, Molecules, make_molecules
+from kb.simulate.peptides import Digest
+from kb.simulate.retention import retention_seconds
+from kb.simulate.samples import Sample, draw_charges, draw_forms
+from kb.spectra.annotation import ISOTOPE
 
-PLAIN, OXIDISED, ACETYLATED, DEAMIDATED, OXIDISED_ELSEWHERE = range(5)
-_FORM_SHARES = (0.72, 0.2, 0.04, 0.04)
-FALSE_SHARE, RIVAL_SHARE, CARBON_13_SHARE = 0.35, 0.03, 0.05
-PRECURSOR_ERROR_PPM = 2.0
+UNKNOWN_SHARE, RIVAL_SHARE, CARBON_13_SHARE = 0.35, 0.02, 0.05
+PRECURSOR_ERROR_PPM, TOLERANCE_PPM = 2.0, 10.0
+_WINDOW = 0.9e-6 * TOLERANCE_PPM  # Leaves room for rounding in the files.
 N_HITS = 3
-# The commonest precursor is seen this many times as often as the rarest.
-DYNAMIC_RANGE = 300
 
-
-class Hit(NamedTuple):
-    sequence: str
-    modifications: tuple[tuple[int, str], ...]
-    peptidoform: str
-    mass: float
-    protein: str
-    is_decoy: bool
-    e_value: float
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Precursors that can be observed, each with its chance."""
-
-    peptides: np.ndarray
-    forms: np.ndarray
-    charges: np.ndarray
-    weights: np.ndarray
-
-    def reweighed(self, factors: np.ndarray) -> "Sample":
-        kept = np.flatnonzero(factors > 0)
-        return Sample(
-            self.peptides[kept], self.forms[kept], self.charges[kept], (self.weights * factors)[kept]
-        )
+TRUTH = pa.schema(
+    [
+        ("dataset", pa.string()),
+        ("run", pa.string()),
+        ("scan", pa.int32()),
+        ("true_peptidoform", pa.string()),
+        ("true_sequence", pa.string()),
+        ("true_charge", pa.int32()),
+        ("peptidoform", pa.string()),
+        ("is_correct", pa.bool_()),
+        ("is_decoy", pa.bool_()),
+    ]
+)
 
 
 @dataclass(frozen=True)
 class Run:
+    """One row a spectrum, in order of retention."""
+
     name: str
-    hits: list[list[Hit]]
-    sources: list[Hit | None]  # The molecule behind each spectrum; None for one of no known peptide.
+    scans: np.ndarray
+    rt_seconds: np.ndarray
     charges: np.ndarray
-    signals: np.ndarray  # From about -2, for the weakest spectra, to 2.
     precursor_mz: np.ndarray
+    signals: np.ndarray  # From about -2, for the weakest spectra, to 2.
+    is_known: np.ndarray  # Whether the spectrum is of a peptide in the sample.
+    origins: Molecules  # That peptide; for any other spectrum, its best hit.
+    is_correct: np.ndarray
+    # N_HITS rows a spectrum, best first:
+    hits: Molecules
+    proteins: pa.Array
+    is_decoy: np.ndarray
+    e_values: np.ndarray
 
-
-def observable(random: np.random.Generator, proteome: Proteome, n_precursors: int) -> Sample:
-    """The most detectable precursors of the proteins that are present."""
-    peptides = np.flatnonzero(proteome.is_present[proteome.proteins])
-    weights = proteome.abundances[proteome.proteins[peptides]] * random.lognormal(0, 1.2, len(peptides))
-    weights *= 0.35 ** proteome.missed[peptides].astype(float)
-    forms = np.concatenate([np.zeros(len(peptides), np.int64), _forms(random, len(peptides))])
-    charges = _charges(random, proteome, peptides)
-    peptides, charges = (
-        np.tile(peptides, 2),
-        np.concatenate([charges, np.where(charges == 2, 3, charges - 1)]),
-    )
-    weights = np.concatenate([weights, weights * random.lognormal(-1.2, 0.7, len(weights))])
-    best = np.argsort(-weights, kind="stable")[:n_precursors]
-    return Sample(
-        peptides[best],
-        forms[best],
-        charges[best],
-        np.minimum(weights[best] / weights[best[-1]], DYNAMIC_RANGE),
-    )
+    def truth(self, dataset: str) -> pa.Table:
+        n = len(self.scans)
+        rows = pa.array(np.arange(n), mask=~self.is_known)
+        return pa.table(
+            {
+                "dataset": pa.repeat(dataset, n),
+                "run": pa.repeat(self.name, n),
+                "scan": self.scans,
+                "true_peptidoform": self.origins.peptidoforms.take(rows),
+                "true_sequence": self.origins.sequences.take(rows),
+                "true_charge": self.charges,
+                "peptidoform": self.hits.peptidoforms.take(np.arange(n) * N_HITS),
+                "is_correct": self.is_correct,
+                "is_decoy": self.is_decoy[::N_HITS],
+            },
+            schema=TRUTH,
+        )
 
 
 class Engine:
-    """Its false matches fall on a peptide and on that peptide's decoy with the same chance and scores."""
+    """A chance match is drawn and scored first; a fair coin then makes it the peptide or its decoy."""
 
     def __init__(
-        self, proteome: Proteome, database: np.ndarray, wrong: np.ndarray, boost: float = 0.0
+        self,
+        digest: Digest,
+        wrong: np.ndarray,
+        proteins: Callable[[np.ndarray, np.ndarray], pa.Array],
+        handicap: float = 0.0,
     ) -> None:
-        """`database` and `wrong` are the peptides that it knows and that it can report falsely."""
-        self._proteome, self._wrong, self._boost = proteome, wrong, boost
-        self._by_mass = database[np.argsort(proteome.masses[database], kind="stable")]
-        self._sorted_masses = proteome.masses[self._by_mass]
+        """`wrong` are the peptides that it can match by chance; `handicap` lowers its true scores."""
+        self._digest, self._proteins, self._handicap = digest, proteins, handicap
+        self._wrong = wrong[np.argsort(digest.masses[wrong], kind="stable")]
+        self._masses = digest.masses[self._wrong]
 
     def search(
-        self, random: np.random.Generator, name: str, sample: Sample, n: int, false_share: float
-    ) -> Run:
-        proteome, is_false = self._proteome, random.random(n) < false_share
-        drawn = random.choice(len(sample.weights), n, p=sample.weights / sample.weights.sum())
-        wrong = random.choice(self._wrong, (2, n))
-        wrong = np.where(proteome.lengths[wrong[0]] < proteome.lengths[wrong[1]], wrong[0], wrong[1])
-        peptides = np.where(is_false, wrong, sample.peptides[drawn])
-        forms = np.where(is_false, _forms(random, n), sample.forms[drawn])
-        charges = np.where(is_false, _charges(random, proteome, peptides), sample.charges[drawn])
-        signals = random.normal(0, 0.9, n) + np.where(
-            is_false, -0.5, 0.2 * np.log(sample.weights[drawn]) - 0.4
-        )
-        # The chance matches' E-values are the arrival times of a Poisson process, as calibrated ones are.
-        e_values = np.cumsum(random.exponential(1, (n, N_HITS)), axis=1)
-        scores = (
-            1.5
-            + 0.3 * np.minimum(proteome.lengths[peptides], 22)
-            + 2 * signals
-            + random.normal(self._boost, 1, n)
-        )
-        e_values[~is_false, 0] = np.minimum(10**-scores, e_values[:, 0])[~is_false]
-        is_decoy = random.random((n, N_HITS)) < 0.5
-        is_decoy[~is_false, 0] = False
-        near = np.searchsorted(self._sorted_masses, proteome.masses[peptides])[:, None] + [-3, 3]
-        others = self._by_mass[(near + random.integers(-1, 2, (n, 2))).clip(0, len(self._by_mass) - 1)]
-        rivalry = np.where(random.random(n) < RIVAL_SHARE, random.uniform(0.05, 3, n), np.nan)
-        columns = peptides, forms, others, is_decoy, e_values, rivalry
-        hits = [self._hits(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-        masses = np.array([each[0].mass for each in hits]) + 1.0033548 * (random.random(n) < CARBON_13_SHARE)
-        mz = (masses / charges + PROTON) * (1 + random.normal(0, PRECURSOR_ERROR_PPM, n) * 1e-6)
-        sources = [None if false else each[0] for false, each in zip(is_false, hits, strict=True)]
-        return Run(name, hits, sources, charges, signals, mz)
-
-    def _hits(
         self,
-        peptide: int,
-        form: int,
-        others: list[int],
-        is_decoy: list[bool],
-        e_values: list[float],
-        rivalry: float,
-    ) -> list[Hit]:
-        hits = [
-            self._hit(*each)
-            for each in zip([peptide, *others], (form, PLAIN, PLAIN), is_decoy, e_values, strict=True)
-        ]
-        best = hits[0]
-        if rivalry == rivalry:  # A close second: another site of the modification, or two residues swapped.
-            e_value = min(best.e_value * 10**rivalry, e_values[2])
-            hits[1] = self._hit(
-                peptide, OXIDISED_ELSEWHERE if form == OXIDISED else form, best.is_decoy, e_value
-            )
-            if hits[1].peptidoform == best.peptidoform:
-                swapped = best.sequence[1] + best.sequence[0] + best.sequence[2:]
-                hits[1] = hits[1]._replace(**_modified(swapped, form)._asdict())
-        return [best, *(hit for hit in hits[1:] if hit.peptidoform != best.peptidoform)]
-
-    def _hit(self, peptide: int, form: int, is_decoy: bool, e_value: float) -> Hit:
-        proteome = self._proteome
-        molecule = _modified(proteome.sequence(peptide, is_decoy), form)
-        variable = sum(
-            modification_mass(tag) for _, tag in molecule.modifications if tag != "Carbamidomethyl"
+        random: np.random.Generator,
+        name: str,
+        sample: Sample,
+        n: int,
+        unknown_share: float = UNKNOWN_SHARE,
+    ) -> Run:
+        digest, is_known = self._digest, random.random(n) >= unknown_share
+        peptides, forms, charges, signals = self._origins(random, sample, is_known)
+        is_decoy = ~is_known & (random.random(n) < 0.5)
+        rt_seconds = retention_seconds(random, make_molecules(digest, peptides, forms, is_decoy), is_known)
+        order = np.argsort(rt_seconds, kind="stable")
+        is_known, peptides, forms, charges, signals, is_decoy = (
+            column[order] for column in (is_known, peptides, forms, charges, signals, is_decoy)
         )
-        protein = proteome.identifier(proteome.proteins[peptide], is_decoy)
-        return Hit(*molecule, float(proteome.masses[peptide]) + variable, protein, is_decoy, e_value)
+        origins = make_molecules(digest, peptides, forms, is_decoy)
+        errors = random.normal(0, PRECURSOR_ERROR_PPM, n).clip(1 - TOLERANCE_PPM, TOLERANCE_PPM - 1)
+        measured = origins.masses * (1 + errors * 1e-6)
 
+        # Three candidates a spectrum: its origin, and two chance matches.
+        peptides = np.column_stack([peptides, self._neighbours(random, peptides, measured)])
+        forms = np.column_stack([forms, np.full((n, N_HITS - 1), PLAIN)])
+        is_decoy = np.column_stack([is_decoy, random.random((n, N_HITS - 1)) < 0.5])
+        fits = np.abs(measured / digest.masses[peptides[:, 1]] - 1) < _WINDOW
+        e_values = self._e_values(random, peptides[:, 0], signals, is_known, fits)
+        self._add_rivals(random, peptides, forms, is_decoy, e_values)
+        ranking = np.argsort(e_values, axis=1, kind="stable")
+        peptides, forms, is_decoy, e_values = (
+            np.take_along_axis(each, ranking, 1).ravel() for each in (peptides, forms, is_decoy, e_values)
+        )
+        return Run(
+            name=name,
+            scans=np.cumsum(random.integers(1, 3, n)),
+            rt_seconds=rt_seconds[order],
+            charges=charges,
+            precursor_mz=(measured + ISOTOPE * (random.random(n) < CARBON_13_SHARE)) / charges + PROTON,
+            signals=signals,
+            is_known=is_known,
+            origins=origins,
+            is_correct=is_known & (ranking[:, 0] == 0),
+            hits=make_molecules(digest, peptides, forms, is_decoy),
+            proteins=self._proteins(peptides, is_decoy),
+            is_decoy=is_decoy,
+            e_values=e_values,
+        )
 
-class _Molecule(NamedTuple):
-    sequence: str
-    modifications: tuple[tuple[int, str], ...]
-    peptidoform: str
+    def _origins(
+        self, random: np.random.Generator, sample: Sample, is_known: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        """Each spectrum's peptide, form, charge and signal."""
+        digest, n = self._digest, len(is_known)
+        drawn = random.choice(len(sample.weights), n, p=sample.weights / sample.weights.sum())
+        one, other = random.choice(self._wrong, (2, n))
+        wrong = np.where(digest.lengths[one] < digest.lengths[other], one, other)
+        return (
+            np.where(is_known, sample.peptides[drawn], wrong),
+            np.where(is_known, sample.forms[drawn], draw_forms(random, digest, wrong)),
+            np.where(is_known, sample.charges[drawn], draw_charges(random, digest, wrong)).astype(np.int64),
+            random.normal(0, 0.9, n) + np.where(is_known, 0.2 * np.log(sample.weights[drawn]) - 0.4, -0.5),
+        )
 
+    def _neighbours(self, random: np.random.Generator, own: np.ndarray, masses: np.ndarray) -> np.ndarray:
+        """Two other peptides within the tolerance or, where the database is too sparse, next to it."""
+        low, high = (np.searchsorted(self._masses, masses * (1 + side * _WINDOW)) for side in (-1, 1))
+        width = np.maximum(high - low, N_HITS)
+        low = ((low + high - width) // 2).clip(0, len(self._wrong) - width)
+        steps = random.integers(width)[:, None] + np.arange(N_HITS)
+        found = self._wrong[low[:, None] + steps % width[:, None]]
+        return np.take_along_axis(found, np.argsort(found == own[:, None], axis=1, kind="stable"), 1)[:, :-1]
 
-@lru_cache(maxsize=100_000)
-def _modified(sequence: str, form: int) -> _Molecule:
-    """A form that the sequence has no site for is the plain one."""
-    if form == PLAIN and "C" not in sequence:
-        return _Molecule(sequence, (), sequence)
-    found = [(position, "Carbamidomethyl") for position, letter in enumerate(sequence, 1) if letter == "C"]
-    if form == ACETYLATED:
-        found.append((0, "Acetyl"))
-    elif form == DEAMIDATED and "N" in sequence:
-        found.append((sequence.index("N") + 1, "Deamidated"))
-    elif form in (OXIDISED, OXIDISED_ELSEWHERE) and "M" in sequence:
-        found.append(((sequence.index if form == OXIDISED else sequence.rindex)("M") + 1, "Oxidation"))
-    return _Molecule(sequence, tuple(sorted(found)), join(sequence, found))
+    def _e_values(
+        self,
+        random: np.random.Generator,
+        peptides: np.ndarray,
+        signals: np.ndarray,
+        is_known: np.ndarray,
+        can_lose: np.ndarray,
+    ) -> np.ndarray:
+        """Chance matches' E-values are the arrival times of a Poisson process, as calibrated ones are.
 
+        A weak true match loses to the first of them, if that one has the precursor's mass.
+        """
+        chance = np.cumsum(random.exponential(1, (len(peptides), N_HITS)), axis=1)
+        lengths = np.minimum(self._digest.lengths[peptides], 22)
+        scores = 1.5 + 0.3 * lengths + 2 * signals + random.normal(-self._handicap, 1, len(peptides))
+        true = np.minimum(10**-scores, 0.9 * np.where(can_lose, chance[:, 1], chance[:, 0]))
+        return np.where(is_known[:, None], np.column_stack([true, chance[:, :-1]]), chance)
 
-def _forms(random: np.random.Generator, n: int) -> np.ndarray:
-    return random.choice(len(_FORM_SHARES), n, p=_FORM_SHARES)
-
-
-def _charges(random: np.random.Generator, proteome: Proteome, peptides: np.ndarray) -> np.ndarray:
-    sites = 1.2 + proteome.lengths[peptides] / 16 + 0.5 * proteome.missed[peptides]
-    return np.round(sites + random.normal(0, 0.35, len(peptides))).clip(2, 4).astype(np.int64)
+    def _add_rivals(
+        self,
+        random: np.random.Generator,
+        peptides: np.ndarray,
+        forms: np.ndarray,
+        is_decoy: np.ndarray,
+        e_values: np.ndarray,
+    ) -> None:
+        """Make some second candidates close: the oxidation at its other site, or else another peptide."""
+        n = len(peptides)
+        is_oxidised = np.isin(forms[:, 0], (OXIDISED_FIRST, OXIDISED_LAST))
+        is_variant = is_oxidised & (self._digest.n_methionines[peptides[:, 0]] > 1)
+        is_variant &= e_values[:, 0] < e_values[:, 1]
+        peptides[is_variant, 1], is_decoy[is_variant, 1] = peptides[is_variant, 0], is_decoy[is_variant, 0]
+        forms[is_variant, 1] = OXIDISED_FIRST + OXIDISED_LAST - forms[is_variant, 0]
+        close = np.minimum(e_values[:, 0] * 10 ** random.uniform(0.05, 3, n), e_values[:, 1])
+        e_values[:, 1] = np.where(is_variant | (random.random(n) < RIVAL_SHARE), close, e_values[:, 1])

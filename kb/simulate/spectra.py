@@ -1,16 +1,14 @@
-"""Simulated HCD spectra and retention times."""
+"""Simulated HCD spectra."""
 
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from ingest.peptidoform import PROTON, WATER
 from kb.simulate.matches import Run
 from kb.spectra.annotation import AMMONIA, CARBON_MONOXIDE, ISOTOPE
-from kb.spectra.arrays import Peaks, kernel
+from kb.spectra.arrays import kernel
 from kb.spectra.fingerprints import mix
-from kb.spectra.peptides import Peptides
 
 # An ion's kind: whether it holds the C-terminus, its mass past the residues, its charge, its usual height.
 _IONS = np.array(
@@ -26,48 +24,49 @@ _IONS = np.array(
     ]
 )
 LOWEST_MZ, HIGHEST_MZ = 100.0, 2000.0
-MEAN_NOISE_PEAKS, FRAGMENT_ERROR_PPM, REPLICATE_SPREAD = 55, 4.0, 0.35
-PLAUSIBLE_SHARE = 0.5
-TRUE, PLAUSIBLE, NOISE = range(3)
-
-_HYDROPHOBICITY = np.zeros(256)
-_HYDROPHOBICITY[list(b"WFLIMVYAPCETDQSGNRHK")] = (11, 10.5, 9.6, 8.4, 5.8, 5, 4, 1, 1, 0.5, 0.2, 0.4, -0.3, -0.6, -0.6, -0.7, -1, -1.3, -1.3, -1.9)  # fmt: skip
-
-
-class Acquired(NamedTuple):
-    order: np.ndarray  # The run's rows in order of retention.
-    scans: np.ndarray  # These three are in that order.
-    rt_seconds: np.ndarray
-    peaks: Peaks
+FRAGMENT_ERROR_PPM, REPLICATE_SPREAD, DETECTION_LIMIT = 4.0, 0.35, 130.0
+FEWEST_NOISE_PEAKS, PLAUSIBLE_SHARE = 45, 0.5
+MZ_DECIMALS = 4
+_PROLINE = ord("P")
+# A peak is one integer (spectrum, m/z, intensity), so that one plain sort orders a whole run.
+_MZ_BITS, _INTENSITY_BITS = 25, 23
 
 
-def acquire(random: np.random.Generator, run: Run) -> Acquired:
-    n = len(run.hits)
-    origins = pa.array(
-        [(source or hits[0]).peptidoform for source, hits in zip(run.sources, run.hits, strict=True)]
-    )
-    rt_seconds = _retention(random, Peptides.of(origins))
-    order = np.argsort(rt_seconds, kind="stable")
-    is_true = np.array([source is not None for source in run.sources])
-    kinds = np.where(is_true, TRUE, np.where(random.random(n) < PLAUSIBLE_SHARE, PLAUSIBLE, NOISE))
+class PeakLists(NamedTuple):
+    offsets: np.ndarray
+    mz_steps: np.ndarray  # Whole units of the last decimal, strictly ascending within a spectrum.
+    intensity: np.ndarray  # Whole numbers.
+
+
+def acquire(random: np.random.Generator, run: Run) -> PeakLists:
+    """A spectrum of no known peptide has its best hit's ions in a pattern of its own, strong or faint."""
+    n, origins = len(run.scans), run.origins
+    is_faint = ~run.is_known & (random.random(n) >= PLAUSIBLE_SHARE)
     seeds = random.integers(0, 2**63, n).astype(np.uint64)
-    columns = (
-        column[order]
-        for column in (run.charges, run.signals, kinds, random.poisson(MEAN_NOISE_PEAKS, n) + 10)
+    patterns = np.where(run.is_known, run.charges.astype(np.uint64), seeds)
+    heights = np.where(is_faint, 120, 2500 * np.exp(0.55 * run.signals))
+    n_noise = FEWEST_NOISE_PEAKS + random.negative_binomial(4, 0.13, n) + 15 * is_faint
+    size = len(origins.letters) * len(_IONS) + n_noise.sum()
+    rows, mz, intensity = np.empty(size, np.uint16), np.empty(size), np.empty(size)
+    residues = origins.offsets, origins.letters, origins.residue_masses
+    count = _fragment(*residues, run.charges, patterns, seeds, heights, n_noise, rows, mz, intensity)
+    return _in_order(n, rows[:count], mz[:count], intensity[:count])
+
+
+def _in_order(n: int, rows: np.ndarray, mz: np.ndarray, intensity: np.ndarray) -> PeakLists:
+    """Of two peaks at one m/z, the higher stays."""
+    peaks = rows.astype(np.uint64) << _MZ_BITS | (mz * 10**MZ_DECIMALS + 0.5).astype(np.uint64)
+    peaks <<= _INTENSITY_BITS
+    peaks |= np.minimum(intensity, 2**_INTENSITY_BITS - 1).astype(np.uint64)
+    peaks.sort()
+    places = peaks >> _INTENSITY_BITS
+    is_kept = np.r_[places[1:] != places[:-1], True]
+    peaks, places = peaks[is_kept], places[is_kept]
+    return PeakLists(
+        np.searchsorted(places, np.arange(n + 1, dtype=np.uint64) << _MZ_BITS),
+        (places & (2**_MZ_BITS - 1)).astype(np.uint32),
+        (peaks & (2**_INTENSITY_BITS - 1)).astype(np.uint32),
     )
-    offsets, mz, intensity = _fragment(Peptides.of(origins.take(order)), seeds, *columns)
-    mz = mz.round(4)
-    ascending = np.argsort(np.repeat(np.arange(n) * HIGHEST_MZ, np.diff(offsets)) + mz, kind="stable")
-    peaks = Peaks.from_numpy(offsets, mz[ascending], intensity[ascending].round(1))
-    return Acquired(order, np.cumsum(random.integers(1, 3, n)), rt_seconds[order].round(2), peaks)
-
-
-def _retention(random: np.random.Generator, peptides: Peptides) -> np.ndarray:
-    """Every run has a gradient of its own length and curvature."""
-    hydrophobicity = np.add.reduceat(_HYDROPHOBICITY[peptides.letters], peptides.offsets[:-1])
-    elution = 1 / (1 + np.exp((40 - hydrophobicity) / 18))
-    delay, length, curvature = random.uniform(120, 600), random.uniform(2400, 7200), random.uniform(0.75, 1.3)
-    return delay + length * (elution**curvature + random.normal(0, 0.002, len(elution)))
 
 
 @kernel
@@ -81,48 +80,47 @@ def _normal(bits: np.uint64) -> float:
 
 @kernel
 def _fragment(
-    peptides: Peptides,
-    seeds: np.ndarray,
+    offsets: np.ndarray,
+    letters: np.ndarray,
+    masses: np.ndarray,
     charges: np.ndarray,
-    signals: np.ndarray,
-    kinds: np.ndarray,
+    patterns: np.ndarray,
+    seeds: np.ndarray,
+    heights: np.ndarray,
     n_noise_peaks: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A true spectrum's pattern is a function of its peptidoform and charge alone."""
-    size = len(peptides.masses) * len(_IONS) + n_noise_peaks.sum()
-    offsets, mz, intensity, count = np.zeros(len(seeds) + 1, np.int64), np.empty(size), np.empty(size), 0
+    rows: np.ndarray,
+    mz: np.ndarray,
+    intensity: np.ndarray,
+) -> int:
+    """Fill the last three arrays and count the peaks. Replicates share `pattern` and differ in `luck`."""
+    count = 0
     for row in range(len(seeds)):
-        masses, luck = peptides.masses[peptides.offsets[row] : peptides.offsets[row + 1]], seeds[row]
-        pattern = np.uint64(charges[row]) if kinds[row] == TRUE else luck
-        for mass in masses:
-            pattern = mix(pattern, np.uint64(mass * 100))
-        height = 150 if kinds[row] == NOISE else 2500 * np.exp(0.55 * signals[row])
-        prefix, whole = 0.0, masses.sum()
-        for cut in range(1, len(masses)):
+        pattern, luck, prefix, whole = patterns[row], seeds[row], 0.0, 0.0
+        for residue in range(offsets[row], offsets[row + 1]):
+            pattern = mix(pattern, np.uint64(masses[residue] * 100))
+            whole += masses[residue]
+        for cut in range(offsets[row] + 1, offsets[row + 1]):
             prefix += masses[cut - 1]
-            pattern = mix(pattern, np.uint64(cut))
-            ease = 0.9 * _normal(pattern) + (
-                1.2 if peptides.letters[peptides.offsets[row] + cut] == 80 else 0.0
-            )
+            pattern = mix(pattern, np.uint64(0))
+            ease = 0.9 * _normal(pattern) + (1.2 if letters[cut] == _PROLINE else 0.0)
             for ion in range(len(_IONS)):
                 is_y, shift, charge, usual = _IONS[ion, 0], _IONS[ion, 1], _IONS[ion, 2], _IONS[ion, 3]
                 pattern, luck = mix(pattern, np.uint64(ion)), mix(luck, np.uint64(ion))
-                usual *= 4.0 if charge == 2 and charges[row] > 2 else 1.0
-                value = (
-                    height * usual * np.exp(ease + 0.6 * _normal(pattern) + REPLICATE_SPREAD * _normal(luck))
-                )
-                luck = mix(luck, np.uint64(cut))
+                usual *= heights[row] * (4.0 if charge == 2 and charges[row] > 2 else 1.0)
+                value = usual * np.exp(ease + 0.6 * _normal(pattern) + REPLICATE_SPREAD * _normal(luck))
                 at = (((whole - prefix) if is_y else prefix) + shift) / charge + PROTON
-                if value > 130 and LOWEST_MZ < at < HIGHEST_MZ - 1:
-                    mz[count], intensity[count] = at * (1 + FRAGMENT_ERROR_PPM * 1e-6 * _normal(luck)), value
+                if value > DETECTION_LIMIT and LOWEST_MZ < at < HIGHEST_MZ:
+                    luck = mix(luck, np.uint64(0))
+                    mz[count] = at * (1 + FRAGMENT_ERROR_PPM * 1e-6 * _normal(luck))
+                    rows[count], intensity[count] = row, value
                     count += 1
         for _ in range(n_noise_peaks[row]):
             luck = mix(luck, np.uint64(1))
-            nominal = np.floor(LOWEST_MZ + (min(whole, HIGHEST_MZ - 3) - LOWEST_MZ) * (luck / 2.0**64) ** 1.5)
+            share = luck / 2.0**64
+            nominal = np.floor(LOWEST_MZ + (min(whole, HIGHEST_MZ) - LOWEST_MZ) * share * np.sqrt(share))
             luck = mix(luck, np.uint64(2))
-            mz[count] = nominal * 1.0005 + 0.05 * _normal(luck)
+            mz[count] = nominal * 1.0005 + 0.05 * _normal(luck)  # Near the masses that peptides can have.
             luck = mix(luck, np.uint64(3))
-            intensity[count] = 100 + 90 * np.exp(1.1 * _normal(luck))
+            rows[count], intensity[count] = row, 100 + 90 * np.exp(1.1 * _normal(luck))
             count += 1
-        offsets[row + 1] = count
-    return offsets, mz[:count], intensity[:count]
+    return count
