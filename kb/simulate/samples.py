@@ -13,6 +13,7 @@ FORM_SIGNALS = np.array([1, 0.35, 0.25, 0.03, 0.06])
 SECOND_CHARGE_SIGNAL, MISSED_CLEAVAGE_SIGNAL = 0.3, 0.35
 # The commonest precursor is seen at most this many times as often as the rarest.
 DYNAMIC_RANGE = 300
+ZIPF_EXPONENT = 0.75
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def observable(random: np.random.Generator, digest: Digest, n_precursors: int) -
         parts.append([column[is_possible] for column in (peptides, forms, charges, weights)])
     peptides, forms, charges, weights = map(np.concatenate, zip(*parts, strict=True))
     best = np.argsort(-weights, kind="stable")[:n_precursors]
-    relative = np.minimum(weights[best] / weights[best[-1]], DYNAMIC_RANGE)
+    # Chances go by rank, so that studies of every size are equally skewed and saturated.
+    relative = np.minimum((len(best) / np.arange(1, len(best) + 1)) ** ZIPF_EXPONENT, DYNAMIC_RANGE)
     return Sample(peptides[best], forms[best], charges[best], relative)
 
 

@@ -24,9 +24,9 @@ def digest():
 
 
 @cache
-def runs_of(kind):
+def runs_of(kind, seed=1):
     """A study of 20,000 PSMs, without its files."""
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed)
     experiment = KINDS[kind](random, digest(), 20_000)
     return [
         run
@@ -36,9 +36,9 @@ def runs_of(kind):
     ]
 
 
-def best_hits(kind):
+def best_hits(kind, seed=1):
     frames = []
-    for run in runs_of(kind):
+    for run in runs_of(kind, seed):
         frame = run.truth(run.name).to_pandas()
         frame["e_value"] = run.e_values[::3]
         frame["length"] = np.diff(run.hits.offsets)[::3]
@@ -51,7 +51,8 @@ def best_hits(kind):
 
 @pytest.fixture(scope="module")
 def hits():
-    return best_hits("lysate")
+    """Five studies: one alone has only some 120 accepted false matches."""
+    return pd.concat([best_hits("lysate", seed).assign(seed=seed) for seed in range(1, 6)], ignore_index=True)
 
 
 def distance(one, other):
@@ -63,15 +64,15 @@ def distance(one, other):
 
 def test_false_targets_and_decoys_are_alike_in_number_score_and_length(hits):
     false = hits[~hits.is_correct]
-    assert false.is_decoy.mean() == pytest.approx(0.5, abs=0.02)
+    assert false.is_decoy.mean() == pytest.approx(0.5, abs=0.01)
     assert not hits[hits.is_correct].is_decoy.any()
     for column in ("e_value", "length"):
-        assert distance(false[false.is_decoy][column], false[~false.is_decoy][column]) < 0.045
+        assert distance(false[false.is_decoy][column], false[~false.is_decoy][column]) < 0.021
 
 
 def test_chance_e_values_are_calibrated(hits):
     p_values = -np.expm1(-hits[hits.true_peptidoform.isna()].e_value)
-    assert distance(p_values, np.linspace(0, 1, 10_000)) < 0.025
+    assert distance(p_values, np.linspace(0, 1, 10_000)) < 0.011
 
 
 def test_true_scores_overlap_false_ones_and_short_peptides_err_most(hits):
@@ -79,11 +80,11 @@ def test_true_scores_overlap_false_ones_and_short_peptides_err_most(hits):
     assert (hits.true_peptidoform.notna() & ~hits.is_correct).any()
     accepted = hits[hits.is_accepted]
     errors = 1 - accepted.groupby(accepted.length > 11).is_correct.mean()
-    assert errors[False] > 1.5 * errors[True]
+    assert errors[False] > 1.2 * errors[True]
 
 
 def test_a_naive_merge_of_1_percent_searches_is_far_over_1_percent(hits):
-    accepted = hits[hits.is_accepted]
+    accepted = hits[hits.is_accepted & (hits.seed == 1)]
     assert 1 - accepted.is_correct.mean() == pytest.approx(0.01, abs=0.004)
     precursors = accepted.groupby(["peptidoform", "true_charge"]).is_correct.any()
     assert 3000 < len(precursors) < 8000
