@@ -26,7 +26,7 @@ _ARCHIVE_MAGIC = (b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\
 @dataclass(frozen=True)
 class Format:
     name: str
-    role: Literal["spectra", "results", "proteins", "library"]
+    role: Literal["spectra", "results", "proteins", "samples", "library"]
     module: str  # Has `read(path, report)`.
     suffixes: tuple[str, ...]  # Lower case. They only decide whether a damaged file deserves an error.
     roots: tuple[str, ...] = ()  # Names of the root element, for an XML format.
@@ -50,6 +50,13 @@ FORMATS = (
     Format("pepXML", "results", "ingest.pepxml", (".pepxml", ".pep.xml"), roots=("msms_pipeline_analysis",)),
     Format("mzIdentML", "results", "ingest.mzidentml", (".mzid", ".mzidentml"), roots=("MzIdentML",)),
     Format("MGF", "spectra", "ingest.mgf", (".mgf",), pattern=_MGF_START),
+    Format(
+        "SDRF",
+        "samples",
+        "ingest.sdrf",
+        (".sdrf", ".sdrf.tsv"),
+        pattern=rb"(?i)comment\s*\[\s*data\s+file\s*\]",
+    ),
     Format("FASTA", "proteins", "ingest.fasta", (".fasta", ".fa", ".faa", ".fas"), pattern=_FASTA_START),
 )
 

@@ -68,6 +68,9 @@ PROTEINS = pa.schema(
     ]
 )
 
+# One row per fact that a sample sheet gives about a run.
+SAMPLES = pa.schema([("run", pa.string()), ("key", pa.string()), ("value", pa.string())])
+
 
 @dataclass
 class Report:

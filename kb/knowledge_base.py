@@ -85,6 +85,17 @@ class KnowledgeBase:
                 "from searches where search_id in ?::integer[] order by search_id", [added]
             ).df()
 
+    def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
+        """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
+        from kb.evidence.removal import remove_dataset, remove_library
+
+        if (dataset is None) == (library is None):
+            raise UserError("Name one thing to remove: --dataset NAME or --library NAME.")
+        with self._writing() as con:
+            if library is not None:
+                remove_library(con, library)
+            return _last_releases(con, [] if dataset is None else remove_dataset(con, dataset))
+
     def build(
         self,
         library: str = "main",
@@ -106,7 +117,7 @@ class KnowledgeBase:
             conditions = [f"dataset={name}" for name in _several(datasets or ())] + _several(where or ())
         with self._writing() as con:
             build(con, library, settings, conditions, full)
-            return _last_release(con, library)
+            return _last_releases(con, [library])
 
     def export(self, path: PathLike, library: str = "main", *, decoys: bool = False) -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written."""
@@ -137,6 +148,38 @@ class KnowledgeBase:
                 "libraries": con.execute(status.LIBRARIES).df(),
             }
 
+    def diff(
+        self, library: str = "main", *, old: str | int | None = None, new: str | int | None = None
+    ) -> "pd.DataFrame":
+        """The target precursors and proteins gained, lost or given a new spectrum between two releases.
+
+        A release is its number, another library's name, or `name@number`. The default is the library's last release
+        against the one before. The frame's `attrs` name the two.
+        """
+        from kb.library.differences import CHANGES, sides
+
+        with self._reading() as con:
+            before, after = sides(con, library, old, new)
+            changes = con.execute(CHANGES, [*before, *after]).df()
+        changes.attrs = {"old": str(before), "new": str(after)}
+        return changes
+
+    def explain(self, subject: str, library: str = "main") -> dict[str, "pd.DataFrame"]:
+        """Why a sequence, peptidoform, USI or protein is or is not in a library: its `stages` and its `spectra`."""
+        from kb.explain.report import explain
+
+        with self._reading() as con:
+            return explain(con, library, subject)
+
+    def check(self, *, sources: bool = False) -> "pd.DataFrame":
+        """One row per invariant, with its `n_faults`. `sources` also verifies the source files' checksums."""
+        import pandas as pd
+
+        from kb.check.verification import verify
+
+        with self._reading() as con:
+            return pd.DataFrame(verify(con, sources), columns=["check", "n_faults"])
+
     @contextmanager
     def _reading(self) -> Iterator[Connection]:
         with self._resources.applied(), connection.reading(self.path) as con:
@@ -166,5 +209,13 @@ def _several(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | os.PathLike) else list(value)
 
 
-def _last_release(con: Connection, library: str) -> "pd.DataFrame":
-    return con.execute("from releases where library = ? order by release desc limit 1", [library]).df()
+def _last_releases(con: Connection, libraries: list[str]) -> "pd.DataFrame":
+    return con.execute(
+        """
+        from releases
+        where library in ?::varchar[]
+        qualify release = max(release) over (partition by library)
+        order by library
+        """,
+        [libraries],
+    ).df()

@@ -7,6 +7,8 @@ import click
 
 from kb.cli import reports
 from kb.cli.command import PATH, on_database, pairs
+from kb.cli.terminal import say
+from kb.names import KINDS
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 @click.argument("files", metavar="FILE...", nargs=-1, type=PATH)
 @click.option("--dataset", required=True, metavar="NAME", help="The dataset to add to; new or existing.")
 @click.option("--fasta", multiple=True, type=PATH, help="The proteins that were searched. Repeatable.")
+@click.option("--kind", type=click.Choice(KINDS), help="What the samples were.  [default: lysate]")
 @click.option("--accession", help="The dataset's public accession, such as PXD001077; it goes into USIs.")
 @click.option("--contributor", help="Who to credit.")
 @click.option(
@@ -39,8 +42,10 @@ if TYPE_CHECKING:
 @click.option(
     "--vouch", is_flag=True, help="Accept results with no decoys and no PEPs. Their FDR is not controlled."
 )
+@click.option("--background", multiple=True, metavar="PATTERN", help="A synthetic pool's background runs, as in 'other_*'.")
+@click.option("--background-peptides", type=PATH, help="The peptides synthesised in those runs, one on each line.")
 def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
-    """Add search results and their spectra to a dataset.
+    """Add search results, their spectra and sample sheets (SDRF) to a dataset.
 
     Each FILE is a file or a folder, plain or gzipped; its format is told from its content. Spectra are also sought
     beside the results. DB is created if it does not exist.
@@ -52,4 +57,22 @@ def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...]
     reports.print_searches(base.ingest(files, metadata=pairs("--meta", meta), **options))
 
 
-COMMANDS = [ingest]
+@click.command()
+@on_database
+@click.option("--dataset", metavar="NAME", help="The dataset to remove. Libraries that held it are built again.")
+@click.option("--library", metavar="NAME", help="The library to remove, with its releases.")
+def remove(base: "KnowledgeBase", dataset: str | None, library: str | None) -> None:
+    """Remove a dataset, as if it had never come, or a library.
+
+    \b
+    Example:
+      kb remove lab.duckdb --dataset liver
+    """
+    releases = base.remove(dataset=dataset, library=library)
+    say(f"Removed the dataset {dataset!r}." if library is None else f"Removed the library {library!r}.")
+    for row in range(len(releases)):
+        print()
+        reports.print_release(base, releases[row : row + 1])
+
+
+COMMANDS = [ingest, remove]

@@ -7,8 +7,8 @@ import click
 
 from ingest.errors import UserError
 from kb.cli import reports
-from kb.cli.command import format_option, on_database
-from kb.cli.tables import print_rows
+from kb.cli.command import format_option, library_option, on_database
+from kb.cli.tables import print_frame, print_rows
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -51,4 +51,64 @@ def status(base: "KnowledgeBase") -> None:
     reports.print_status(base.status())
 
 
-COMMANDS = [status, sql]
+@click.command()
+@on_database
+@click.argument("subject", metavar="PEPTIDE")
+@library_option
+def explain(base: "KnowledgeBase", subject: str, library: str) -> None:
+    """Say why a peptide is or is not in a library.
+
+    PEPTIDE is a sequence, a peptidoform with or without /CHARGE, a USI, or a protein's accession or gene.
+
+    \b
+    Example:
+      kb explain lab.duckdb "PEPM[Oxidation]TIDEK/2"
+    """
+    reports.print_explanation(base.explain(subject, library), library)
+
+
+@click.command()
+@on_database
+@library_option
+@click.option("--from", "old", metavar="RELEASE", help="A number, a library, or LIBRARY@NUMBER.  [default: the one before]")
+@click.option("--to", "new", metavar="RELEASE", help="Likewise.  [default: the library's last]")
+@format_option
+def diff(base: "KnowledgeBase", library: str, old: str | None, new: str | None, style: str) -> None:
+    """Compare two releases or libraries.
+
+    Shows the precursors and proteins gained, lost or given a new spectrum. CSV and JSON list them all.
+
+    \b
+    Examples:
+      kb diff lab.duckdb
+      kb diff lab.duckdb --from liver --to main@2 --format csv
+    """
+    changes = base.diff(library, old=old, new=new)
+    if style == "table":
+        reports.print_changes(changes)
+    else:
+        print_frame(changes, style)
+
+
+@click.command()
+@on_database
+@click.option("--sources", is_flag=True, help="Also verify the source files' checksums.")
+def check(base: "KnowledgeBase", sources: bool) -> None:
+    """Verify a file's invariants and digests.
+
+    \b
+    Example:
+      kb check lab.duckdb --sources
+    """
+    results = base.check(sources=sources)
+    failed = results[results.n_faults > 0]
+    if len(failed):
+        print_frame(failed)
+        raise UserError(
+            f"{len(failed)} of {len(results)} checks failed. `kb build --full` mends a library; for damaged evidence, "
+            "remove its dataset and ingest it again."
+        )
+    print(f"All {len(results)} checks passed.")
+
+
+COMMANDS = [status, sql, explain, diff, check]

@@ -2,13 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
-from kb.cli.tables import count, percent, print_rows
+from kb.cli.tables import count, percent, print_frame, print_rows
 from kb.cli.terminal import say
+from kb.names import some
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from kb.knowledge_base import KnowledgeBase
+
+SPECTRA_SHOWN = 8
 
 
 def print_searches(searches: "pd.DataFrame") -> None:
@@ -99,3 +102,34 @@ def print_status(status: dict[str, "pd.DataFrame"]) -> None:
             for each in status["libraries"].itertuples()
         ],
     )
+
+
+def print_explanation(explanation: dict[str, "pd.DataFrame"], library: str) -> None:
+    for subject, stages in explanation["stages"].groupby("subject", sort=False):
+        verdict = "is in" if stages.passed.all() else "is not in"
+        lost = "" if stages.passed.all() else f": it was lost at {stages.stage.iloc[-1]}"
+        print(f"{subject} {verdict} the library {library}{lost}.\n")
+        print_rows(
+            ["stage", "verdict", "why"],
+            [(each.stage, "passed" if each.passed else "LOST", each.detail) for each in stages.itertuples()],
+        )
+        spectra = explanation["spectra"][explanation["spectra"].subject == subject]
+        if len(spectra):
+            print()
+            names = {"psm_role": "role", "explained_intensity": "explained", "precursor_error_ppm": "ppm"}
+            shown = spectra.drop(columns=["subject", "is_asked"]).head(SPECTRA_SHOWN).rename(columns=names)
+            print_frame(shown.astype({"explained": float, "ppm": float}).round({"score": 2, "q_value": 4, "explained": 2, "ppm": 1}))
+        if len(spectra) > SPECTRA_SHOWN:
+            print(f"and {len(spectra) - SPECTRA_SHOWN:,} more; the view psm_roles has them all.")
+        print()
+
+
+def print_changes(changes: "pd.DataFrame") -> None:
+    print(f"From {changes.attrs['old']} to {changes.attrs['new']}:" + ("\n" if len(changes) else " no change."))
+    rows = []
+    for (level, change), group in changes.groupby(["level", "change"]):
+        first = group.head(3)
+        names = first["name"] + "/" + first.charge.astype(str) if level == "precursor" else first["name"]
+        rows.append((f"{level}s", change, count(len(group)), some(list(names)) + (", ..." if len(group) > 3 else "")))
+    if rows:
+        print_rows(["", "change", "count", "which"], rows)

@@ -16,6 +16,7 @@ from kb.evidence.datasets import Dataset
 from kb.evidence.fastas import add_fasta
 from kb.evidence.hits import stage_hits
 from kb.evidence.request import Request, Source, find_sources
+from kb.evidence.samples import add_sample_sheet
 from kb.evidence.scoring import judge
 from kb.evidence.searches import Search, plan_searches
 from kb.evidence.shards import Shard
@@ -36,6 +37,14 @@ def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
     """Returns the IDs of the new searches."""
     by_role = _sources_by_role(request)
     dataset = Dataset.open(con, Operation(con, "ingest", _settings(request)), request)
+    search_ids = _add_searches(dataset, request, by_role, scratch)
+    for source in by_role["samples"]:
+        add_sample_sheet(dataset, source)
+    return search_ids
+
+
+def _add_searches(dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path) -> list[int]:
+    con = dataset.con
     pool_peptides = read_background_peptides(dataset, request)
     writer = ShardWriter(scratch)
     results = _unseen(dataset, by_role["results"], writer, request)
@@ -49,6 +58,8 @@ def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
         log.warning(
             "No FASTA came with the dataset, so its peptides take the proteins that the engine reported."
         )
+    if dataset.kind == "synthetic" and not request.background:
+        log.warning("With no --background runs, a pool's few decoys must show all its errors.")
     # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
     writer.write(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []))
     searches = plan_searches(writer.write(results), request)
@@ -63,7 +74,7 @@ def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
 
 
 def _sources_by_role(request: Request) -> dict[str, list[Source]]:
-    by_role: dict[str, list[Source]] = {"spectra": [], "results": [], "proteins": []}
+    by_role: dict[str, list[Source]] = {"spectra": [], "results": [], "proteins": [], "samples": []}
     for source in find_sources(request.fasta):
         if source.format.role != "proteins" and source.path in [path.absolute() for path in request.fasta]:
             raise UserError(f"{source.path} was given as a FASTA, but is {source.format.name}.")

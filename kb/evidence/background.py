@@ -1,8 +1,32 @@
 """The peptides that were synthesised in a pool's background runs."""
 
+import logging
+
+from ingest.errors import UserError
+from ingest.peptidoform import canonical, parse
+from ingest.schemas import Report
+from ingest.streams import lines, sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Request
 
+log = logging.getLogger(__name__)
+
 
 def read_background_peptides(dataset: Dataset, request: Request) -> list[str]:
-    return []
+    """Their sequences with I = L, from a file with one on each line. FASTA headers are passed over."""
+    path = request.background_peptides
+    if (request.background or path) and dataset.kind != "synthetic":
+        raise UserError("Background runs belong to synthetic pools. Add --kind synthetic.")
+    if path is None:
+        return []
+    if not request.background:
+        raise UserError("--background-peptides needs --background, to say which runs are the background.")
+    sequences = set()
+    for number, line in lines(path):
+        if line.strip() and not line.startswith((">", "#")):
+            try:
+                sequences.add(parse(canonical(line.strip())).sequence.replace("I", "L"))
+            except UserError as error:
+                raise UserError(f"{path}, line {number}: {error}") from error
+    dataset.add_file(path.absolute(), "peptides", "text", sha256(path), Report())
+    return sorted(sequences)

@@ -41,7 +41,7 @@ def test_every_real_pepxml_agrees_with_pyteomics(shared, tmp_path):
                     query["assumed_charge"],
                     hit["hit_rank"],
                     hit["peptide"],
-                    len(hit["proteins"]),
+                    sum(bool(each["protein"]) for each in hit["proteins"]),
                 )
                 for query in reader
                 for result in query.get("search_result", [query])

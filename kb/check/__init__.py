@@ -1,0 +1,1 @@
+"""`kb check`: verify what the file promises of itself."""

@@ -1,0 +1,106 @@
+"""Run every check, and count what breaks each."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest.errors import UserError
+from ingest.streams import sha256
+from kb import progress
+from kb.check.invariants import KEYS, OWNERS, RULES
+from kb.library.building import AFTER_SPECTRA, BEFORE_SPECTRA, built_columns
+from kb.library.catalogue import latest_release
+from kb.library.releases import HISTORIES, digest
+from kb.spectra.arrays import Peaks
+from kb.spectra.fingerprints import peaks_keys
+from kb.spectra.peptides import precursor_mz
+from kb.store.definitions import read_definitions
+from kb.store.rows import batches, column, scalar
+
+Check = tuple[str, Callable[[], int]]
+
+
+def verify(con: Connection, sources: bool) -> list[tuple[str, int]]:
+    """Each check's name and its number of faults."""
+    checks = [*_of_tables(con), *_of_libraries(con), *(_of_sources(con) if sources else ())]
+    results = []
+    with progress.step("Checking", len(checks)) as advance:
+        for name, count_faults in checks:
+            results.append((name, count_faults()))
+            advance(1)
+    return results
+
+
+def _count(con: Connection, query: str, parameters: dict[str, str] | None = None) -> int:
+    return int(scalar(con, f"select count(*) from ({query})", parameters or ()))
+
+
+def _unequal(first: str, second: str) -> str:
+    return f"(({first}) except all ({second})) union all (({second}) except all ({first}))"
+
+
+def _of_tables(con: Connection) -> Iterator[Check]:
+    for table, keys in KEYS.items():
+        for key in keys:
+            query = f"select 1 from {table} group by {key} having count(*) > 1"
+            yield f"{table} is unique on {key}", partial(_count, con, query)
+    for table in read_definitions("schema"):
+        for name in column(con, f"describe {table.name}"):
+            if (owner := OWNERS.get(name, table.name)) != table.name:
+                query = f"from {table.name} anti join {owner} using ({name}) where {name} is not null"
+                yield f"{table.name}.{name} is in {owner}", partial(_count, con, query)
+    for name, query in RULES.items():
+        yield name, partial(_count, con, query)
+    yield "peaks have their stored hashes", partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)")
+    yield "precursors have their peptidoforms' m/z", partial(_wrong_mz, con)
+
+
+def _of_libraries(con: Connection) -> Iterator[Check]:
+    for library, origin in con.execute(
+        "select library, origin from libraries semi join releases using (library) order by library"
+    ).fetchall():
+        parameters = {"library": library}
+        for view in (*BEFORE_SPECTRA, *AFTER_SPECTRA) if origin == "built" else ():
+            rows = f"select {built_columns(con, view)} from {{}} where library = $library"
+            query = _unequal(rows.format(view), rows.format(f"built_{view}"))
+            yield f"library {library}: {view} follows from the evidence", partial(_count, con, query, parameters)
+        for table, (keys, source) in HISTORIES.items():
+            listed = ", ".join(keys)
+            recorded = f"select {listed} from {table} where library = $library and last_release is null"
+            query = _unequal(recorded, f"select {listed} {source}")
+            yield f"library {library}: {table} ends with its content", partial(_count, con, query, parameters)
+        yield f"library {library}: its content has its release's digest", partial(_wrong_digest, con, library)
+
+
+def _of_sources(con: Connection) -> Iterator[Check]:
+    for path, checksum in con.execute("select distinct path, sha256 from source_files order by path").fetchall():
+        yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)
+
+
+def _altered_peaks(con: Connection, source: str) -> int:
+    n_faults = _count(con, f"{source} where len(mz) <> len(intensity)")
+    for batch in batches(con, f"select mz, intensity, peaks_key {source} where len(mz) = len(intensity)"):
+        stored = batch["peaks_key"].fill_null(0).to_numpy()
+        n_faults += int(np.sum(peaks_keys(Peaks.of(batch["mz"], batch["intensity"])) != stored))
+    return n_faults
+
+
+def _wrong_mz(con: Connection) -> int:
+    return sum(
+        int(np.sum(~np.isclose(precursor_mz(batch["peptidoform"], batch["charge"]), batch["precursor_mz"], 0, 1e-4)))
+        for batch in batches(con, "select peptidoform, charge, precursor_mz from precursors", size=200_000)
+    )
+
+
+def _wrong_digest(con: Connection, library: str) -> int:
+    return int(digest(con, library) != latest_release(con, library)["digest"])
+
+
+def _changed_file(path: Path, checksum: str) -> int:
+    try:
+        return int(sha256(path) != checksum)
+    except UserError:
+        return 1

@@ -1,0 +1,98 @@
+"""Put a row of `precursor_facts` into words, stage by stage. The verdict is the view's own."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from kb.names import some
+from kb.settings import Settings
+
+Facts = Mapping[str, Any]
+
+
+class Stage(NamedTuple):
+    stage: str
+    detail: str
+    value: float | None = None
+    threshold: float | None = None
+
+
+def narrate(facts: Facts, settings: Settings) -> list[tuple[Stage, bool]]:
+    """Each stage that the precursor reached, and whether it passed."""
+    told = []
+    for stage in _stages(facts, settings):
+        told.append((stage, stage.stage != facts["lost_at"]))
+        if stage.stage == facts["lost_at"]:
+            break
+    return told
+
+
+def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
+    """Lazy, since a stage's values exist only for the precursors that reach it."""
+    yield _search_fdr(facts)
+    taken = f"{facts['n_taken']} of those are in the runs and fragmentation types of the library's last build"
+    yield Stage("choice of runs", taken, facts["n_taken"], 1)
+    yield _quality(facts, settings)
+    threshold = facts["score_threshold"]
+    yield Stage(
+        "local FDR",
+        f"score {facts['score']:.2f}, local FDR {facts['local_fdr']:.2%}; the bin of lengths from {facts['length_bin']} "
+        + ("is nowhere" if threshold is None else f"is cut at {threshold:.2f}, the last score")
+        + f" under {settings.precursor_fdr:.2%}",
+        facts["score"],
+        threshold,
+    )
+    variant = facts["best_peptidoform"]
+    yield Stage("localisation", f"{variant} scores better" if variant else _unless_off(settings.best_site_only, "no better site variant"))
+    reference = "reviewed protein" if settings.reviewed_only else "protein"
+    proteins = facts["proteins"]
+    yield Stage("protein mapping", f"in {some(proteins)}" if proteins else f"in no {reference} of the library's FASTAs")
+    q_value = facts["protein_q_value"]
+    yield Stage(
+        "protein FDR",
+        "none of its proteins has a unique precursor and beats its decoy"
+        if q_value is None
+        else f"its best protein has q-value {q_value:.4f}; at most {settings.protein_fdr:g} is accepted",
+        q_value,
+        settings.protein_fdr,
+    )
+    yield _candidates(facts)
+    rival = facts["rival_peptidoform"]
+    yield Stage(
+        "ambiguity",
+        f"{rival} also passes on its spectrum, with score {facts['rival_score']:.2f}: a p-value within "
+        f"{settings.ambiguity_margin:g} times its own"
+        if rival
+        else _unless_off(settings.remove_ambiguous, "no second peptide passes on its spectrum"),
+        facts["rival_score"],
+    )
+
+
+def _search_fdr(facts: Facts) -> Stage:
+    q_value, detail = facts["best_q_value"], f"{facts['n_accepted']} of {facts['n_hits']} hits accepted"
+    if q_value is not None:
+        detail += f"; best q-value {q_value:.4f}, against an FDR of {facts['psm_fdr']:g}"
+    elif facts["n_accepted"] == 0:
+        detail += "; it is never a spectrum's best hit"
+    return Stage("search FDR", detail, q_value, facts["psm_fdr"])
+
+
+def _quality(facts: Facts, settings: Settings) -> Stage:
+    explained, error = facts["best_explained_intensity"], facts["least_error_ppm"]
+    parts = [f"{facts['n_good']} pass"]
+    if explained is not None:
+        parts.append(f"up to {explained:.0%} of intensity explained ({settings.min_explained_intensity:.0%} needed)")
+    if error is not None:
+        parts.append(f"precursor error from {error:.1f} ppm ({settings.precursor_tolerance_ppm:g} allowed)")
+    return Stage("spectrum quality", "; ".join(parts), explained, settings.min_explained_intensity)
+
+
+def _candidates(facts: Facts) -> Stage:
+    n_candidates, cosine = facts["n_candidates"], facts["mean_cosine"]
+    if n_candidates is None:
+        return Stage("candidates", "no PSM over the bin's threshold came with its spectrum", 0, 1)
+    likeness = "" if cosine is None else f"; the chosen one's mean cosine to the others is {cosine:.2f}"
+    return Stage("candidates", f"{n_candidates} take part{likeness}", n_candidates, 1)
+
+
+def _unless_off(is_on: bool, detail: str) -> str:
+    return detail if is_on else "turned off"

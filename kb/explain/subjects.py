@@ -1,0 +1,86 @@
+"""Work out what a user's text names: precursors, a spectrum's hits, or proteins."""
+
+import re
+from typing import NamedTuple
+
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest.errors import UserError
+from ingest.pairing import run_name
+from ingest.peptidoform import canonical, parse
+from kb.store.rows import column
+
+_USI = re.compile(r"mzspec:[^:]*:(?P<run>.+?):(?P<kind>scan|index):(?P<number>\d+)(?::(?P<peptide>.+))?", re.IGNORECASE)
+
+
+class Subject(NamedTuple):
+    precursor_ids: list[int] = []  # noqa: RUF012
+    spectrum_ids: list[int] = []  # noqa: RUF012
+    accessions: list[str] = []  # noqa: RUF012
+
+
+def resolve(con: Connection, text: str) -> Subject:
+    """An empty subject is a peptide with no hit. Text that names both a peptide and a protein is the peptide."""
+    if text.lower().startswith("mzspec:"):
+        return _spectrum(con, text)
+    try:
+        precursor_ids = _precursors(con, text)
+    except UserError as error:
+        precursor_ids, unreadable = None, error
+    if precursor_ids:
+        return Subject(precursor_ids)
+    accessions = column(
+        con,
+        r"""
+        select accession from proteins
+        where not is_decoy and upper($text) in (
+            upper(accession), upper(identifier), upper(gene), upper(regexp_extract(identifier, '[^|]*$'))
+        )
+        union select target_accession from reported_peptide_proteins where upper(target_accession) = upper($text)
+        order by 1
+        """,
+        {"text": text},
+    )
+    if precursor_ids is None and not accessions:
+        raise UserError(f"{text!r} is no accession or gene in this file, no USI, and no peptide: {unreadable}")
+    return Subject(accessions=accessions)
+
+
+def _precursors(con: Connection, text: str) -> list[int]:
+    """A bare sequence stands for all its peptidoforms, and I for L."""
+    written, slash, charge = text.rpartition("/")
+    if not (slash and charge.isdecimal()):
+        written, charge = text, ""
+    peptidoform = canonical(written.upper() if written.isalpha() else written)
+    sequence, modifications = parse(peptidoform)
+    found = con.execute(
+        """
+        select precursor_id, peptidoform, charge from precursors
+        where replace(sequence, 'I', 'L') = replace(?, 'I', 'L')
+        order by peptidoform, charge
+        """,
+        [sequence],
+    ).fetchall()
+    return [
+        precursor_id
+        for precursor_id, form, its_charge in found
+        if (not charge or int(charge) == its_charge) and (not modifications or parse(form)[1] == modifications)
+    ]
+
+
+def _spectrum(con: Connection, text: str) -> Subject:
+    usi = _USI.fullmatch(text)
+    if not usi:
+        raise UserError(f"Cannot read the USI {text!r}. It has the form mzspec:COLLECTION:RUN:scan:NUMBER.")
+    key = "scan" if usi["kind"].lower() == "scan" else "spectrum_index"
+    spectrum_ids = column(
+        con,
+        f"select spectrum_id from scans join runs using (run_id) where run in (?, ?) and {key} = ?::hugeint",
+        [usi["run"], run_name(usi["run"]), usi["number"][:30]],
+    )
+    if not spectrum_ids:
+        raise UserError(f"No hit is stored for {usi['kind']} {usi['number']} of a run named {usi['run']!r}.")
+    if usi["peptide"]:
+        return Subject(_precursors(con, usi["peptide"]), spectrum_ids)
+    query = "select distinct precursor_id from psms where rank = 1 and spectrum_id in ? order by 1"
+    return Subject(column(con, query, [spectrum_ids]), spectrum_ids)
