@@ -1,4 +1,4 @@
-"""True against estimated error rates over many simulated studies: python benchmarks/calibration.py"""
+"""True against estimated error rates over many simulated studies: python -m benchmarks.calibration"""
 
 import argparse
 import tempfile

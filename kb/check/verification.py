@@ -54,7 +54,10 @@ def _of_tables(con: Connection) -> Iterator[Check]:
                 yield f"{table.name}.{name} is in {owner}", partial(_count, con, query)
     for name, query in RULES.items():
         yield name, partial(_count, con, query)
-    yield "peaks have their stored hashes", partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)")
+    yield (
+        "peaks have their stored hashes",
+        partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)"),
+    )
     yield "precursors have their peptidoforms' m/z", partial(_wrong_mz, con)
 
 
@@ -66,7 +69,10 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
         for view in (*BEFORE_SPECTRA, *AFTER_SPECTRA) if origin == "built" else ():
             rows = f"select {built_columns(con, view)} from {{}} where library = $library"
             query = _unequal(rows.format(view), rows.format(f"built_{view}"))
-            yield f"library {library}: {view} follows from the evidence", partial(_count, con, query, parameters)
+            yield (
+                f"library {library}: {view} follows from the evidence",
+                partial(_count, con, query, parameters),
+            )
         for table, (keys, source) in HISTORIES.items():
             listed = ", ".join(keys)
             recorded = f"select {listed} from {table} where library = $library and last_release is null"
@@ -76,7 +82,9 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
 
 
 def _of_sources(con: Connection) -> Iterator[Check]:
-    for path, checksum in con.execute("select distinct path, sha256 from source_files order by path").fetchall():
+    for path, checksum in con.execute(
+        "select distinct path, sha256 from source_files order by path"
+    ).fetchall():
         yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)
 
 
@@ -90,7 +98,13 @@ def _altered_peaks(con: Connection, source: str) -> int:
 
 def _wrong_mz(con: Connection) -> int:
     return sum(
-        int(np.sum(~np.isclose(precursor_mz(batch["peptidoform"], batch["charge"]), batch["precursor_mz"], 0, 1e-4)))
+        int(
+            np.sum(
+                ~np.isclose(
+                    precursor_mz(batch["peptidoform"], batch["charge"]), batch["precursor_mz"], 0, 1e-4
+                )
+            )
+        )
         for batch in batches(con, "select peptidoform, charge, precursor_mz from precursors", size=200_000)
     )
 

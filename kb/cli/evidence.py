@@ -42,8 +42,15 @@ if TYPE_CHECKING:
 @click.option(
     "--vouch", is_flag=True, help="Accept results with no decoys and no PEPs. Their FDR is not controlled."
 )
-@click.option("--background", multiple=True, metavar="PATTERN", help="A synthetic pool's background runs, as in 'other_*'.")
-@click.option("--background-peptides", type=PATH, help="The peptides synthesised in those runs, one on each line.")
+@click.option(
+    "--background",
+    multiple=True,
+    metavar="PATTERN",
+    help="A synthetic pool's background runs, as in 'other_*'.",
+)
+@click.option(
+    "--background-peptides", type=PATH, help="The peptides synthesised in those runs, one on each line."
+)
 def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
     """Add search results, their spectra and sample sheets (SDRF) to a dataset.
 
@@ -59,7 +66,9 @@ def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...]
 
 @click.command()
 @on_database
-@click.option("--dataset", metavar="NAME", help="The dataset to remove. Libraries that held it are built again.")
+@click.option(
+    "--dataset", metavar="NAME", help="The dataset to remove. Libraries that held it are built again."
+)
 @click.option("--library", metavar="NAME", help="The library to remove, with its releases.")
 def remove(base: "KnowledgeBase", dataset: str | None, library: str | None) -> None:
     """Remove a dataset, as if it had never come, or a library.

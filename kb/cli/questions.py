@@ -70,7 +70,12 @@ def explain(base: "KnowledgeBase", subject: str, library: str) -> None:
 @click.command()
 @on_database
 @library_option
-@click.option("--from", "old", metavar="RELEASE", help="A number, a library, or LIBRARY@NUMBER.  [default: the one before]")
+@click.option(
+    "--from",
+    "old",
+    metavar="RELEASE",
+    help="A number, a library, or LIBRARY@NUMBER.  [default: the one before]",
+)
 @click.option("--to", "new", metavar="RELEASE", help="Likewise.  [default: the library's last]")
 @format_option
 def diff(base: "KnowledgeBase", library: str, old: str | None, new: str | None, style: str) -> None:

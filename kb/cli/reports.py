@@ -118,18 +118,26 @@ def print_explanation(explanation: dict[str, "pd.DataFrame"], library: str) -> N
             print()
             names = {"psm_role": "role", "explained_intensity": "explained", "precursor_error_ppm": "ppm"}
             shown = spectra.drop(columns=["subject", "is_asked"]).head(SPECTRA_SHOWN).rename(columns=names)
-            print_frame(shown.astype({"explained": float, "ppm": float}).round({"score": 2, "q_value": 4, "explained": 2, "ppm": 1}))
+            print_frame(
+                shown.astype({"explained": float, "ppm": float}).round(
+                    {"score": 2, "q_value": 4, "explained": 2, "ppm": 1}
+                )
+            )
         if len(spectra) > SPECTRA_SHOWN:
             print(f"and {len(spectra) - SPECTRA_SHOWN:,} more; the view psm_roles has them all.")
         print()
 
 
 def print_changes(changes: "pd.DataFrame") -> None:
-    print(f"From {changes.attrs['old']} to {changes.attrs['new']}:" + ("\n" if len(changes) else " no change."))
+    print(
+        f"From {changes.attrs['old']} to {changes.attrs['new']}:" + ("\n" if len(changes) else " no change.")
+    )
     rows = []
     for (level, change), group in changes.groupby(["level", "change"]):
         first = group.head(3)
         names = first["name"] + "/" + first.charge.astype(str) if level == "precursor" else first["name"]
-        rows.append((f"{level}s", change, count(len(group)), some(list(names)) + (", ..." if len(group) > 3 else "")))
+        rows.append(
+            (f"{level}s", change, count(len(group)), some(list(names)) + (", ..." if len(group) > 3 else ""))
+        )
     if rows:
         print_rows(["", "change", "count", "which"], rows)

@@ -43,7 +43,9 @@ def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
     return search_ids
 
 
-def _add_searches(dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path) -> list[int]:
+def _add_searches(
+    dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path
+) -> list[int]:
     con = dataset.con
     pool_peptides = read_background_peptides(dataset, request)
     writer = ShardWriter(scratch)

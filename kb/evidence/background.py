@@ -3,7 +3,8 @@
 import logging
 
 from ingest.errors import UserError
-from ingest.peptidoform import canonical, parse
+from ingest.notations import canonical
+from ingest.peptidoform import parse
 from ingest.schemas import Report
 from ingest.streams import lines, sha256
 from kb.evidence.datasets import Dataset

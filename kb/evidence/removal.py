@@ -41,7 +41,9 @@ def remove_dataset(con: Connection, name: str) -> list[str]:
     parameters = {"dataset": dataset_id_of(con, name)}
     operation = Operation(con, "remove", {"dataset": name})
     operation.record()
-    affected = column(con, f"select distinct library from built_library_runs where {_SEARCHES} order by 1", parameters)
+    affected = column(
+        con, f"select distinct library from built_library_runs where {_SEARCHES} order by 1", parameters
+    )
     for table, condition in _ROWS_OF_A_DATASET.items():
         con.execute(f"delete from {table} where {condition}", parameters)
     for library in affected:

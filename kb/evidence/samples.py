@@ -24,7 +24,10 @@ def add_sample_sheet(dataset: Dataset, source: Source) -> None:
             "delete from sample_metadata where dataset_id = ? and lower(run) in (select lower(run) from sheet)",
             [dataset.dataset_id],
         )
-        con.execute("insert into sample_metadata select ?, ?, run, key, value from sheet", [dataset.dataset_id, file_id])
+        con.execute(
+            "insert into sample_metadata select ?, ?, run, key, value from sheet",
+            [dataset.dataset_id, file_id],
+        )
     undescribed = column(
         con,
         """

@@ -42,10 +42,18 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
         threshold,
     )
     variant = facts["best_peptidoform"]
-    yield Stage("localisation", f"{variant} scores better" if variant else _unless_off(settings.best_site_only, "no better site variant"))
+    yield Stage(
+        "localisation",
+        f"{variant} scores better"
+        if variant
+        else _unless_off(settings.best_site_only, "no better site variant"),
+    )
     reference = "reviewed protein" if settings.reviewed_only else "protein"
     proteins = facts["proteins"]
-    yield Stage("protein mapping", f"in {some(proteins)}" if proteins else f"in no {reference} of the library's FASTAs")
+    yield Stage(
+        "protein mapping",
+        f"in {some(proteins)}" if proteins else f"in no {reference} of the library's FASTAs",
+    )
     q_value = facts["protein_q_value"]
     yield Stage(
         "protein FDR",
@@ -80,7 +88,9 @@ def _quality(facts: Facts, settings: Settings) -> Stage:
     explained, error = facts["best_explained_intensity"], facts["least_error_ppm"]
     parts = [f"{facts['n_good']} pass"]
     if explained is not None:
-        parts.append(f"up to {explained:.0%} of intensity explained ({settings.min_explained_intensity:.0%} needed)")
+        parts.append(
+            f"up to {explained:.0%} of intensity explained ({settings.min_explained_intensity:.0%} needed)"
+        )
     if error is not None:
         parts.append(f"precursor error from {error:.1f} ppm ({settings.precursor_tolerance_ppm:g} allowed)")
     return Stage("spectrum quality", "; ".join(parts), explained, settings.min_explained_intensity)

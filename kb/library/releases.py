@@ -123,6 +123,8 @@ def _figures(con: Connection, library: str, settings: Settings) -> dict[str, Any
                 f"{level}_fdr_bound": rate.get("fdr_bound"),
                 f"naive_{level}_fdr": rates.get(f"naive {level}", {}).get("fdr"),
             }
+    if is_controlled:
+        figures["precursor_fdr_with_searches"] = rates.get("precursor", {}).get("fdr_with_searches")
     figures["unchecked_share"] = scalar(
         con,
         """
@@ -150,6 +152,12 @@ def _warnings(figures: dict[str, Any], settings: Settings) -> list[str]:
             warnings.append(
                 f"The {level} FDR, {figures[f'{level}_fdr']:.2%}, is over the {asked:.2%} asked for."
             )
+    worst = figures.get("precursor_fdr_with_searches")
+    if worst is not None and worst > max(settings.precursor_fdr, figures["precursor_fdr_bound"]):
+        warnings.append(
+            "Each small search admits about one false match that no decoy counts, so the precursor FDR may be "
+            f"{min(worst, 1):.2%}. `kb ingest --one-search` pools such searches."
+        )
     return warnings
 
 

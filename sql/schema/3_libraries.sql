@@ -49,6 +49,7 @@ create table releases (
     n_decoy_precursors bigint not null,
     precursor_fdr double,
     precursor_fdr_bound double,
+    precursor_fdr_with_searches double,
     naive_precursor_fdr double,
     n_proteins bigint not null,
     n_decoy_proteins bigint not null,

@@ -23,6 +23,8 @@ select
     count(*) filter (where not is_decoy) as n_targets,
     count(*) filter (where is_decoy) as n_decoys,
     sum(expected_false)::double / nullif(n_targets, 0) as fdr,
-    (sum(expected_false) + 1)::double / nullif(n_targets, 0) as fdr_bound
+    (sum(expected_false) + 1)::double / nullif(n_targets, 0) as fdr_bound,
+    (sum(expected_false) + greatest(any_value(n_binding), 1))::double / nullif(n_targets, 0) as fdr_with_searches
 from counted
+left join (select library, count(*) as n_binding from binding_searches group by library) using (library)
 group by library, level;

@@ -14,7 +14,10 @@ def test_a_sound_file_passes(built, run_kb):
 @pytest.mark.parametrize(
     ("damage", "check"),
     [
-        (f"update peaks set intensity = list_reverse(intensity) where spectrum_id = {AN_ENTRY}", "stored hashes"),
+        (
+            f"update peaks set intensity = list_reverse(intensity) where spectrum_id = {AN_ENTRY}",
+            "stored hashes",
+        ),
         (f"delete from peaks where spectrum_id = {AN_ENTRY}", "exactly the accepted"),
         ("insert into psms from psms limit 1", "psms is unique"),
         ("delete from runs where run_id = 1", "scans.run_id is in runs"),

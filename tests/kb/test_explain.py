@@ -24,7 +24,12 @@ def library(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("explain")
     held = [*GOOD, "VVAATTNK", "ELVISLIK", "DGAGEFSK", "HHEEGGDK", "PESTIDEK", "TTSSTTSK", "SAMPLEDK"]
-    proteins = {"sp|P1|ONE_X GN=ONE": "".join(held), "P2": "YYFFYYFKAA", "P3": "YYFFYYFKCC", "DECOY_P9": "DGGEEHHK"}
+    proteins = {
+        "sp|P1|ONE_X GN=ONE": "".join(held),
+        "P2": "YYFFYYFKAA",
+        "P3": "YYFFYYFKCC",
+        "DECOY_P9": "DGGEEHHK",
+    }
     fasta = write_fasta(folder / "p.fasta", proteins)
     scans = [
         *(scan(form, 1e-8) for form in GOOD),
@@ -91,7 +96,9 @@ def test_proteins(library, run_kb):
     assert printed.startswith("P2 is not in the library main: it was lost at unique precursors.")
 
 
-@pytest.mark.parametrize(("text", "message"), [("Q99999", "no accession"), ("mzspec:x:run:scan:5555", "No hit")])
+@pytest.mark.parametrize(
+    ("text", "message"), [("Q99999", "no accession"), ("mzspec:x:run:scan:5555", "No hit")]
+)
 def test_an_unknown_subject(library, text, message):
     with pytest.raises(UserError, match=message):
         library.explain(text)

@@ -31,7 +31,9 @@ def test_every_view_gives_the_same_rows_in_a_bare_duckdb_1_4(built):
     assert version.startswith("1.4.")
     views = sorted(view.name for view in read_definitions("views"))
     with duckdb.connect(built.path, read_only=True) as con:
-        assert counts == [f"{view} {con.sql(f'select count(*) from {view}').fetchone()[0]}" for view in views]
+        assert counts == [
+            f"{view} {con.sql(f'select count(*) from {view}').fetchall()[0][0]}" for view in views
+        ]
 
 
 def test_every_relation_and_column_has_a_comment(built):

@@ -154,3 +154,15 @@ def test_a_bad_setting_is_named(base, ingest, setting, message):
     ingest([scan("PEPTIDEK")])
     with pytest.raises(UserError, match=message):
         base.build(**setting)
+
+
+def test_many_small_searches_are_not_taken_for_a_clean_library(base, tmp_path):
+    forms = peptides(300)
+    for number in range(6):
+        write_run(tmp_path, f"run{number}", [*map(scan, forms[number::6]), junk_decoy()])
+    base.ingest(tmp_path, dataset="fractions")
+    release = base.build().iloc[0]
+    assert (release.precursor_fdr_bound, release.precursor_fdr_with_searches) == pytest.approx(
+        (1 / 300, 6 / 300)
+    )
+    assert any("may be 2.00%" in warning for warning in release.warnings)
