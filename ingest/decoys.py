@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+PREFIX = "DECOY_"  # Of a decoy's accession, whatever its own tag.
+
 # Real proteins whose names start like a tag. UniProt calls the lentiviral Rev proteins REV_<species>.
 _REAL_NAME = (
     r"(?:REV_(?:[A-Z][A-Z\d]{2,4}|9[A-Z]{4})(?![^|])"

@@ -31,13 +31,21 @@ class Format:
     suffixes: tuple[str, ...]  # Lower case. They only decide whether a damaged file deserves an error.
     roots: tuple[str, ...] = ()  # Names of the root element, for an XML format.
     pattern: bytes | None = None  # Found near the start of the file, for a text format.
+    library_module: str | None = None  # For spectra that can also be a library.
 
     def read(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
         """The file's records, in the schema of this format's role."""
         return import_module(self.module).read(path, report)
 
+    def read_library(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
+        module = self.module if self.role == "library" else self.library_module
+        if module is None:
+            raise UserError(f"{path} is {self.name}, which is no spectral library. `kb ingest` reads it.")
+        return import_module(module).read(path, report)
+
 
 _MGF_START = rb"(?im)^[ \t]*BEGIN[ \t]+IONS[ \t;,]*$"
+_MSP_START = rb"(?im)^[ \t]*name[ \t]*:.*\n(?:.*\n){0,40}?[ \t]*num ?peaks[ \t]*:"
 # Comments and at most three lines of heading, then a header, then residues, perhaps in groups of ten.
 _FASTA_START = (
     rb"\A(?:\s*+[;#].*+\n)*+(?:\s*+[^>\s].*+\n){0,3}(?:\s*+[>;].*+\n)++"
@@ -49,7 +57,8 @@ FORMATS = (
     Format("mzML", "spectra", "ingest.mzml", (".mzml",), roots=("mzML", "indexedmzML")),
     Format("pepXML", "results", "ingest.pepxml", (".pepxml", ".pep.xml"), roots=("msms_pipeline_analysis",)),
     Format("mzIdentML", "results", "ingest.mzidentml", (".mzid", ".mzidentml"), roots=("MzIdentML",)),
-    Format("MGF", "spectra", "ingest.mgf", (".mgf",), pattern=_MGF_START),
+    Format("MGF", "spectra", "ingest.mgf", (".mgf",), pattern=_MGF_START, library_module="ingest.annotated_mgf"),
+    Format("msp or sptxt", "library", "ingest.msp", (".msp", ".sptxt"), pattern=_MSP_START),
     Format(
         "SDRF",
         "samples",

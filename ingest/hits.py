@@ -97,9 +97,7 @@ class Batcher:
                 for values, field in zip([*zip(*self._queries, strict=True), *of_hits], PSMS, strict=False)
             ]
         except (pa.ArrowInvalid, OverflowError) as error:
-            raise UserError(
-                f"{self._path} holds a scan number or rank that is out of range ({error})."
-            ) from error
+            raise UserError(f"{self._path} holds a scan number or rank that is out of range ({error}).") from error
         rows = pa.array(owners, pa.int32())
         scores = pa.MapArray.from_arrays(
             self._score_ends,

@@ -50,9 +50,7 @@ def link(queries: pa.Table, spectra: pa.Table) -> Links:
         by_time = _by_time(queries, spectra)
         if (by_time >= 0).sum() > is_confirmed.sum():
             method, rows, is_confirmed = "retention time and m/z", by_time, by_time >= 0
-    failures = Counter(
-        {NOT_FOUND: int((rows < 0).sum()), OTHER_PRECURSOR: int(((rows >= 0) & ~is_confirmed).sum())}
-    )
+    failures = Counter({NOT_FOUND: int((rows < 0).sum()), OTHER_PRECURSOR: int(((rows >= 0) & ~is_confirmed).sum())})
     return Links(np.where(is_confirmed, rows, -1), method, +failures)
 
 
@@ -89,17 +87,13 @@ def _find(keys: pa.ChunkedArray | pa.Array, among: pa.ChunkedArray | pa.Array) -
     if keys.null_count == len(keys):
         return np.full(len(keys), -1)
     values = among.combine_chunks() if isinstance(among, pa.ChunkedArray) else among
-    rows = (
-        pc.index_in(keys.cast(values.type), values, skip_nulls=True).fill_null(-1).to_numpy().astype(np.int64)
-    )
+    rows = pc.index_in(keys.cast(values.type), values, skip_nulls=True).fill_null(-1).to_numpy().astype(np.int64)
     n_alike = np.bincount(pc.index_in(values, values).to_numpy(), minlength=len(values))
     return np.where(n_alike[rows] == 1, rows, -1)
 
 
 def _is_confirmed(queries: pa.Table, spectra: pa.Table, rows: np.ndarray) -> np.ndarray:
-    observed, calculated, charges = (
-        queries[name].to_numpy() for name in ("observed_mz", "calculated_mz", "charge")
-    )
+    observed, calculated, charges = (queries[name].to_numpy() for name in ("observed_mz", "calculated_mz", "charge"))
     is_observed = ~np.isnan(observed)
     gap = spectra["precursor_mz"].to_numpy()[rows] - np.where(is_observed, observed, calculated)
     isotopes = np.clip(np.round(gap * charges / _ISOTOPE), -_MOST_ISOTOPES, _MOST_ISOTOPES)

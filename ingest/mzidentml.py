@@ -90,9 +90,7 @@ class _Reader:
     def protocol(self, element: Element) -> None:
         report, parameters = self._report, {}
         if report.engine is None:
-            report.engine, report.engine_version = self._software.get(
-                element.get("analysisSoftware_ref"), (None, None)
-            )
+            report.engine, report.engine_version = self._software.get(element.get("analysisSoftware_ref"), (None, None))
         for each in element.iterfind("{*}AdditionalSearchParams/*"):
             parameters[each.get("name") or ""] = each.get("value") or "true"
         for kind in ("Parent", "Fragment"):
@@ -101,9 +99,7 @@ class _Reader:
                     f"{each.get('value')} {each.get('unitName', '')}".strip()
                 )
         for each in element.iterfind("{*}Enzymes/{*}Enzyme"):
-            parameters["enzyme"] = ", ".join(
-                name.get("name", "") for name in each.iterfind("{*}EnzymeName/*")
-            )
+            parameters["enzyme"] = ", ".join(name.get("name", "") for name in each.iterfind("{*}EnzymeName/*"))
             parameters |= {key: each.get(key) for key in ("missedCleavages", "semiSpecific") if each.get(key)}
         declared = element.findall("{*}ModificationParams/{*}SearchModification")
         if declared:
@@ -148,25 +144,19 @@ class _Reader:
         sequence, fault = self.peptides.sequence(peptide)
         if fault:
             self._report.left_out[f"a hit with {fault}"] += 1
-        elif (
-            peptidoform := self.peptides.peptidoform(peptide, (mz - PROTON) * charge if mz > 0 else None)
-        ) is None:
+        elif (peptidoform := self.peptides.peptidoform(peptide, (mz - PROTON) * charge if mz > 0 else None)) is None:
             self._report.left_out[WRONG_MASS] += 1
         else:
             proteins = list(dict.fromkeys(name for names, _, _ in evidence for name in names))
             flags = [flag for _, flag, _ in evidence]
             is_decoy = None if flags.count(None) == len(flags) else all(flags)
-            self.batcher.add_hit(
-                charge, max(int(get("rank", 1)), 1), peptidoform, sequence, proteins, is_decoy, scores
-            )
+            self.batcher.add_hit(charge, max(int(get("rank", 1)), 1), peptidoform, sequence, proteins, is_decoy, scores)
 
 
 def _reference(result: Element, first_item: Element, item_tag: str) -> Reference:
     title = scan = rt = None
     for child in result:
-        accession, value = (
-            (child.get("accession"), child.get("value")) if child.tag != item_tag else (None, None)
-        )
+        accession, value = (child.get("accession"), child.get("value")) if child.tag != item_tag else (None, None)
         if not value:
             continue
         if accession == _TITLE:
@@ -174,13 +164,8 @@ def _reference(result: Element, first_item: Element, item_tag: str) -> Reference
         elif accession in _SCANS and (digits := re.match(r"\d+", value)):
             scan = scan_number(digits[0])
         elif accession in _TIMES and re.fullmatch(r"[\d.]+(?:[eE][+-]?\d+)?", value):
-            rt = known(
-                float(value)
-                * (60 if (child.get("unitAccession") or child.get("unitName")) in _MINUTES else 1)
-            )
+            rt = known(float(value) * (60 if (child.get("unitAccession") or child.get("unitName")) in _MINUTES else 1))
     native_id = result.get("spectrumID")
     index = _INDEX.fullmatch(native_id or "")
     observed = known(float(first_item.get("experimentalMassToCharge") or 0))
-    return Reference(
-        None if index else native_id, title, scan, int(index[1]) if index else None, observed, rt
-    )
+    return Reference(None if index else native_id, title, scan, int(index[1]) if index else None, observed, rt)

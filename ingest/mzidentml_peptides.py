@@ -76,9 +76,7 @@ class Peptides:
                 end = (0, 1) if terminus == N_TERMINUS else (len(sequence) + 1, len(sequence))
                 implied.append((end[bool(residues)], mass))
             elif not terminus and any(residue in sequence for residue in residues):
-                implied += [
-                    (position, mass) for position, letter in enumerate(sequence, 1) if letter in residues
-                ]
+                implied += [(position, mass) for position, letter in enumerate(sequence, 1) if letter in residues]
         taken = {position for position, _ in listed}
         yield (
             spell(sequence, [*listed, *(each for each in implied if each[0] not in taken)])

@@ -39,9 +39,7 @@ _ARRAY_START = re.compile(r"<binaryDataArray\b([^>]*)>")
 _ACCESSION = re.compile(r'accession="([^"]*)"')
 _WHITESPACE = re.compile(rb"\s+|&#(?:9|10|13|x0?[9aAdD]);")
 # In hexadecimal, a numpress integer is one digit that says how many follow. A last 0 is padding.
-_NUMPRESS_INTEGERS = re.compile(
-    r"(?:0.{8}|[19].{7}|[2a].{6}|[3b].{5}|[4c].{4}|[5d].{3}|[6e].{2}|[7f].|8)*+0?"
-)
+_NUMPRESS_INTEGERS = re.compile(r"(?:0.{8}|[19].{7}|[2a].{6}|[3b].{5}|[4c].{4}|[5d].{3}|[6e].{2}|[7f].|8)*+0?")
 
 
 class _Encoding(NamedTuple):

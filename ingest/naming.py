@@ -83,6 +83,10 @@ class Mass(NamedTuple):
             raise UserError(f"The modification {name!r} is not in Unimod. Give its Unimod name or its mass.")
         return cls(entry.mass, entry.mass - _SAME_DA, entry.mass + _SAME_DA, entry.name)
 
+    @classmethod
+    def of_tag(cls, tag: str) -> "Mass":
+        return cls.written(tag) if is_mass(tag) else cls.named(tag)
+
     def widened(self, by: float) -> "Mass":
         return Mass(self.value, self.low - by, self.high + by)
 
@@ -144,10 +148,7 @@ def _rarity(mass: Mass, sites: tuple[str, ...]) -> tuple[str, str] | None:
     if mass.high - mass.low > _COARSEST_FOR_A_RARITY:
         return None
     fitting = [
-        (site, entry)
-        for site in sites
-        for entry in unimod().entries
-        if mass.allows(entry.mass) and site in entry.sites
+        (site, entry) for site in sites for entry in unimod().entries if mass.allows(entry.mass) and site in entry.sites
     ]
     if not fitting or any(abs(entry.mass - fitting[0][1].mass) > _SAME_DA for _, entry in fitting):
         return None

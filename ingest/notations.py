@@ -45,9 +45,7 @@ def read(text: str) -> tuple[str, list[tuple[int, Mass]]]:
         at = token.end()
     sequence = "".join(letters)
     if fault := sequence_fault(sequence):
-        raise UserError(
-            f"Cannot read the peptide {text[:120]!r}: it has {fault if sequence else 'no residues'}."
-        )
+        raise UserError(f"Cannot read the peptide {text[:120]!r}: it has {fault if sequence else 'no residues'}.")
     return sequence, [(position, label_mass(label, position, sequence)) for position, label in labels]
 
 

@@ -34,9 +34,7 @@ def find_spectra(run: str, results: Path, offered: Sequence[Path], *, is_only_ru
     folders = [results.parent, *_named_folder(run, results)]
     for is_offered in (True, False):
         for name in names:
-            matches = _named(
-                name, offered if is_offered else [path for each in folders for path in _files_in(each)]
-            )
+            matches = _named(name, offered if is_offered else [path for each in folders for path in _files_in(each)])
             if matches := [path for path in matches if is_offered or _holds_spectra(path)]:
                 return _best(matches, name, run, results)
     if is_only_run and len(offered) == 1:
@@ -75,9 +73,7 @@ def _named(name: str, paths: Sequence[Path]) -> list[Path]:
     def key(text: str) -> str:
         return _COPY.sub("", unquote(text).lower())
 
-    return [
-        path for path in {path.resolve(): path for path in paths}.values() if key(run_name(path)) == key(name)
-    ]
+    return [path for path in {path.resolve(): path for path in paths}.values() if key(run_name(path)) == key(name)]
 
 
 def _holds_spectra(path: Path) -> bool:
@@ -104,7 +100,5 @@ def _best(matches: list[Path], name: str, run: str, results: Path) -> Path:
 
     ranked = sorted(matches, key=preference) if len(matches) > 1 else matches
     if len(ranked) > 1 and preference(ranked[0]) == preference(ranked[1]):
-        raise UserError(
-            f"{results} could mean {ranked[0]} or {ranked[1]}. Ingest it with the right one alone."
-        )
+        raise UserError(f"{results} could mean {ranked[0]} or {ranked[1]}. Ingest it with the right one alone.")
     return ranked[0]

@@ -98,9 +98,7 @@ def _parse_regular(lines: pa.StringArray) -> tuple[Floats, Floats] | None:
                 block_size=_CSV_BYTES,
             ),
             csv.ParseOptions(delimiter=delimiter, quote_char=False),
-            csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.float64()), include_columns=names, null_values=[]
-            ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.float64()), include_columns=names, null_values=[]),
         )
     except pa.ArrowInvalid:
         return None

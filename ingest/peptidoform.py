@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ingest.errors import UserError
 from ingest.limits import MAX_PEPTIDE_LENGTH
-from ingest.naming import Mass, is_mass, name_site, sites_at, total
+from ingest.naming import Mass, name_site, sites_at, total
 from ingest.unimod import C_TERMINUS, N_TERMINUS, lookup
 
 PROTON, HYDROGEN, WATER = 1.007276466621, 1.00782503207, 18.0105646837
@@ -104,7 +104,7 @@ def parse(peptidoform: str) -> Peptidoform:
 
 @lru_cache(maxsize=65536)
 def modification_mass(tag: str) -> float:
-    return float(tag) if is_mass(tag) else Mass.named(tag).value
+    return Mass.of_tag(tag).value
 
 
 def unimod_id(tag: str) -> int | None:
@@ -114,7 +114,5 @@ def unimod_id(tag: str) -> int | None:
 def neutral_mass(peptidoform: str) -> float:
     sequence, modifications = parse(peptidoform)
     return (
-        sum(map(RESIDUE_MASSES.__getitem__, sequence))
-        + sum(modification_mass(tag) for _, tag in modifications)
-        + WATER
+        sum(map(RESIDUE_MASSES.__getitem__, sequence)) + sum(modification_mass(tag) for _, tag in modifications) + WATER
     )

@@ -60,16 +60,12 @@ def _read_parameters(summary: Element, report: Report) -> None:
             report.parameters |= {key: value for key, value in child.items() if key not in report.parameters}
         elif name.endswith("_modification"):
             kind = "variable" if child.get("variable", "").upper() == "Y" else "fixed"
-            modifications.append(
-                f"{kind} {child.get('aminoacid') or child.get('terminus')} {child.get('massdiff')}"
-            )
+            modifications.append(f"{kind} {child.get('aminoacid') or child.get('terminus')} {child.get('massdiff')}")
     if modifications:
         report.parameters.setdefault("modifications", "; ".join(modifications))
 
 
-def _read_query(
-    query: Element, run: Element, declared: Declarations, batcher: Batcher, report: Report
-) -> None:
+def _read_query(query: Element, run: Element, declared: Declarations, batcher: Batcher, report: Report) -> None:
     namespace = query.tag[: -len("spectrum_query")]
     hits = list(query.iter(f"{namespace}search_hit"))
     if not hits:
@@ -113,9 +109,7 @@ def _read_query(
         if (peptidoform := declared.peptidoform(hit, sequence, modifications)) is None:
             report.left_out[WRONG_MASS] += 1
         else:
-            batcher.add_hit(
-                charge, int(hit.get("hit_rank", 1)), peptidoform, sequence, proteins, None, scores
-            )
+            batcher.add_hit(charge, int(hit.get("hit_rank", 1)), peptidoform, sequence, proteins, None, scores)
 
 
 def _run_file(run: Element) -> str:

@@ -21,15 +21,11 @@ class Declarations:
     def __init__(self, summary: Element | None) -> None:
         self._is_average = summary is not None and summary.get("precursor_mass_type") == "average"
         self._declared: list[tuple[str, float, Mass]] = []  # Site, whole mass, difference.
-        self._fixed: list[
-            tuple[str, str, bool, Mass]
-        ] = []  # Site, terminus, whether a protein's, difference.
+        self._fixed: list[tuple[str, str, bool, Mass]] = []  # Site, terminus, whether a protein's, difference.
         self._readings: dict[tuple[str, tuple[str, ...]], Mass] = {}
         self._spelled: dict[tuple[object, ...], str | None] = {}
         for child in summary if summary is not None else ():
-            if local_name(child) in ("aminoacid_modification", "terminal_modification") and child.get(
-                "massdiff"
-            ):
+            if local_name(child) in ("aminoacid_modification", "terminal_modification") and child.get("massdiff"):
                 self._declare(child)
 
     def _declare(self, declaration: Element) -> None:
@@ -43,9 +39,7 @@ class Declarations:
             is_of_protein = get("protein_terminus", "").lower() in ("y", "c") or (
                 get("protein_terminus") == "n" and site not in TERMINUS_MASSES
             )
-            self._fixed.append(
-                (site, _TERMINI.get(get("peptide_terminus", "").lower(), ""), is_of_protein, difference)
-            )
+            self._fixed.append((site, _TERMINI.get(get("peptide_terminus", "").lower(), ""), is_of_protein, difference))
 
     def peptidoform(self, hit: Element, sequence: str, infos: list[Element]) -> str | None:
         """None if no reading has the mass that the hit states."""
@@ -59,9 +53,7 @@ class Declarations:
         if key not in self._spelled:
             if len(self._spelled) > _PEPTIDES_REMEMBERED:
                 self._spelled.clear()
-            self._spelled[key] = first_of_mass(
-                self._spellings(sequence, written), float(key[1] or 0), self._is_average
-            )
+            self._spelled[key] = first_of_mass(self._spellings(sequence, written), float(key[1] or 0), self._is_average)
         return self._spelled[key]
 
     def _spellings(self, sequence: str, written: list[tuple[int, str]]) -> Iterator[str]:
@@ -74,8 +66,7 @@ class Declarations:
             implied = [
                 (position, difference)
                 for site, terminus, is_of_protein, difference in self._fixed
-                if (site in sequence or site in TERMINUS_MASSES)
-                and (with_protein_termini or not is_of_protein)
+                if (site in sequence or site in TERMINUS_MASSES) and (with_protein_termini or not is_of_protein)
                 for position, letter in enumerate(N_TERMINUS + sequence + C_TERMINUS)
                 if letter == site
                 and position not in taken
@@ -96,8 +87,6 @@ class Declarations:
                 and abs(difference.value - subtracted.value) <= _AVERAGE_EXCESS_DA
             ]
             readings += [subtracted.widened(_AVERAGE_EXCESS_DA)] * self._is_average
-            named = (
-                each for each in readings if not any(is_mass(tag) for _, tag in name_site((each,), sites))
-            )
+            named = (each for each in readings if not any(is_mass(tag) for _, tag in name_site((each,), sites)))
             self._readings[text, sites] = next(named, subtracted)
         return self._readings[text, sites]

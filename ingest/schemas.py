@@ -68,6 +68,23 @@ PROTEINS = pa.schema(
     ]
 )
 
+# One row per record of a spectral library. Several may be replicates of one precursor.
+LIBRARY_ENTRIES = pa.schema(
+    [
+        ("peptidoform", pa.string()),
+        ("sequence", pa.string()),
+        ("charge", pa.int8()),
+        ("proteins", pa.list_(pa.string())),  # Accessions; a decoy's are DECOY_ and its target's.
+        ("is_decoy", pa.bool_()),
+        ("n_replicates", pa.int32()),
+        ("rt_seconds", pa.float64()),
+        ("fragmentation", pa.string()),
+        ("usi", pa.string()),
+        ("mz", PEAKS),
+        ("intensity", PEAKS),
+    ]
+)
+
 # One row per fact that a sample sheet gives about a run.
 SAMPLES = pa.schema([("run", pa.string()), ("key", pa.string()), ("value", pa.string())])
 

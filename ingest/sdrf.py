@@ -33,9 +33,7 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
                 facts |= {(run_name(data_file), name, value) for name in (key, _SYNONYMS.get(key, key))}
     if not facts:
         raise UserError(f"{path} describes no run: no row has a comment[data file].")
-    yield pa.RecordBatch.from_arrays(
-        [pa.array(column) for column in zip(*sorted(facts), strict=True)], schema=SAMPLES
-    )
+    yield pa.RecordBatch.from_arrays([pa.array(column) for column in zip(*sorted(facts), strict=True)], schema=SAMPLES)
 
 
 def _key(name: str) -> str:

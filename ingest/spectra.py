@@ -115,9 +115,7 @@ class Batcher:
         if len(rows) < len(headers):
             peaks = peaks.keep(np.repeat(is_usable, counts))
             peaks = peaks._replace(offsets=np.unique(peaks.offsets))
-        columns = [
-            pa.array(column, SPECTRA.field(i).type) for i, column in enumerate(zip(*rows, strict=True))
-        ]
+        columns = [pa.array(column, SPECTRA.field(i).type) for i, column in enumerate(zip(*rows, strict=True))]
         return pa.RecordBatch.from_arrays(columns + peaks.columns(), schema=SPECTRA)
 
     def finish(self) -> None:

@@ -43,6 +43,4 @@ def rows(path: Path, layout: Layout) -> Iterator[tuple[int, list[str]]]:
             if any(cells):
                 yield number, (cells + [""] * len(layout.names))[: len(layout.names)]
     except csv.Error as error:
-        raise UserError(
-            f"{path}, line {layout.header_line + reader.line_num}: {error}. Mend the quotes."
-        ) from error
+        raise UserError(f"{path}, line {layout.header_line + reader.line_num}: {error}. Mend the quotes.") from error

@@ -1,7 +1,7 @@
 """The Python interface: a method for each command."""
 
 import os
-import re
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import status
+from kb.names import DECOY_METHODS, one_of
 from kb.resources import Resources
 from kb.store import connection
 from kb.udfs import register_udfs
@@ -62,9 +63,9 @@ class KnowledgeBase:
         from kb.names import fragmentation_named
 
         request = Request(
-            files=[Path(each) for each in _several(files)],
+            files=_paths(files),
             dataset=dataset,
-            fasta=[Path(each) for each in _several(fasta)],
+            fasta=_paths(fasta),
             kind=kind,
             accession=accession,
             contributor=contributor,
@@ -77,7 +78,7 @@ class KnowledgeBase:
             identifications_only=identifications_only,
             vouch=vouch,
             background=_several(background),
-            background_peptides=None if background_peptides is None else Path(background_peptides),
+            background_peptides=_path(background_peptides),
         )
         with self._writing(create=True) as con:
             added = add_dataset(con, request, connection.scratch_folder(self.path))
@@ -88,12 +89,14 @@ class KnowledgeBase:
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
         from kb.evidence.removal import remove_dataset, remove_library
+        from kb.search.index import index_folder
 
         if (dataset is None) == (library is None):
             raise UserError("Name one thing to remove: --dataset NAME or --library NAME.")
         with self._writing() as con:
             if library is not None:
                 remove_library(con, library)
+                shutil.rmtree(index_folder(self.path, library), ignore_errors=True)
             return _last_releases(con, [] if dataset is None else remove_dataset(con, dataset))
 
     def build(
@@ -119,14 +122,77 @@ class KnowledgeBase:
             build(con, library, settings, conditions, full)
             return _last_releases(con, [library])
 
-    def export(self, path: PathLike, library: str = "main", *, decoys: bool = False) -> "pd.DataFrame":
+    def import_library(self, path: PathLike, library: str, **settings: Any) -> "pd.DataFrame":
+        """Read an msp, sptxt or annotated MGF library, merging its replicates. Returns its row of `releases`."""
+        from kb.library.importing import import_library
+
+        with self._writing(create=True) as con:
+            import_library(con, Path(path), library, settings)
+            return _last_releases(con, [library])
+
+    def combine(
+        self, operation: str, operands: Sequence[str], library: str, *, mix_fragmentation: bool = False
+    ) -> "pd.DataFrame":
+        """Make a library the `union`, `intersection` or `subtraction` of others. Returns its row of `releases`."""
+        from kb.library.combining import combine
+
+        with self._writing() as con:
+            combine(con, library, operation, _several(operands), mix_fragmentation)
+            return _last_releases(con, [library])
+
+    def search(
+        self,
+        spectra: PathLike | Sequence[PathLike],
+        library: str = "main",
+        *,
+        precursor_tolerance: str = "10ppm",
+        fragment_tolerance: str | None = None,
+        isotope_errors: int = 1,
+        open_search: bool = False,
+        max_shift: float = 500.0,
+        score: str = "learned",
+        decoy_method: str = "reverse",
+        fdr: float = 0.01,
+        out: PathLike | None = None,
+        ranks: int = 1,
+        entrapment: PathLike | Sequence[PathLike] = (),
+        entrapment_plot: PathLike | None = None,
+        dataset: str | None = None,
+        fasta: PathLike | Sequence[PathLike] = (),
+    ) -> "pd.DataFrame":
+        """Search spectra against a library, store the ten best hits of each, and return the best `ranks` of them.
+
+        The frame's `attrs` hold the `library_search_id` and the `score_name`.
+        """
+        from kb.search.delivery import Delivery
+        from kb.search.options import Options
+        from kb.search.searching import search
+        from kb.spectra.tolerance import Tolerance
+
+        options = Options(
+            spectra=_paths(spectra),
+            library=library,
+            precursor_tolerance=Tolerance.parse(str(precursor_tolerance)),
+            fragment_tolerance=None if fragment_tolerance is None else Tolerance.parse(str(fragment_tolerance)),
+            isotope_errors=isotope_errors,
+            max_shift=max_shift if open_search else 0.0,
+            score=score,
+            decoy_method=decoy_method,
+            fdr=fdr,
+            entrapment=_paths(entrapment),
+        )
+        delivery = Delivery(self.path, options, ranks, _path(out), _path(entrapment_plot), dataset, _paths(fasta))
+        with self._writing() as con:
+            return delivery.deliver(con, search(con, self.path, options))
+
+    def export(self, path: PathLike, library: str = "main", *, decoys: bool = False, decoy_method: str = "reverse") -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written."""
         import pandas as pd
 
         from kb.export.libraries import export
 
         with self._reading() as con:
-            return pd.DataFrame([export(con, self.path, Path(path), library, decoys)])
+            return pd.DataFrame([export(con, self.path, Path(path), library, decoys, one_of("decoy method", decoy_method, DECOY_METHODS))])
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """The result of a read-only query, which can use the spectral functions."""
@@ -207,6 +273,14 @@ def explaining_sql() -> Iterator[None]:
 
 def _several(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | os.PathLike) else list(value)
+
+
+def _paths(value: PathLike | Sequence[PathLike]) -> list[Path]:
+    return [Path(each) for each in _several(value)]
+
+
+def _path(value: PathLike | None) -> Path | None:
+    return None if value is None else Path(value)
 
 
 def _last_releases(con: Connection, libraries: list[str]) -> "pd.DataFrame":

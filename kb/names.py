@@ -5,12 +5,24 @@ from collections.abc import Sequence
 from ingest.errors import UserError
 
 KINDS = ("lysate", "purification", "synthetic")
+OPERATIONS = ("union", "intersection", "subtraction")
+SPECTRUM_METHODS = ("representative", "consensus", "best")
+QUALITY_LEVELS = ("q0", "q1", "q2")
+DECOY_METHODS = ("reverse", "shuffle")
+SEARCH_SCORES = ("learned", "cosine", "msrobin", "coss_cosine", "entropy_similarity", "f_value")
+DECOY_PREFIX = "DECOY_"
 FRAGMENTATIONS = ("HCD", "CID", "ETD", "EThcD", "ETciD", "ECD", "UVPD")
 
 
 def check_name(what: str, name: str) -> None:
     if not name.strip():
         raise UserError(f"The {what} needs a name that is not blank.")
+
+
+def one_of(what: str, value: str, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise UserError(f"Unknown {what} {value!r}. Choose from {', '.join(choices)}.")
+    return value
 
 
 def fragmentation_named(text: str) -> str:

@@ -7,7 +7,7 @@ from math import inf
 from typing import Any
 
 from ingest.errors import UserError
-from kb.names import fragmentation_named
+from kb.names import QUALITY_LEVELS, SPECTRUM_METHODS, fragmentation_named
 
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
@@ -57,7 +57,24 @@ class Settings:
         100.0, "That peptide's p-value must be within this factor of the entry's.", low=1
     )
     spectrum: str = _setting(
-        "representative", "The spectrum that stands for a precursor.", choices=("representative",)
+        "representative",
+        "What stands for a precursor: the `representative` candidate, their `consensus`, or the `best` by signal-to-noise.",
+        choices=SPECTRUM_METHODS,
+    )
+    replicate_dot: float = _setting(0.6, "A replicate joins a cluster whose founder it meets at this cosine.", high=1)
+    peak_quorum: float = _setting(0.6, "Share of the used replicates that a consensus peak needs.", high=1)
+    max_consensus_peaks: int = _setting(300, "Peaks of each replicate that go into a consensus.", low=1)
+    consensus_ppm: float = _setting(80.0, "Widest alignment tolerance of high-resolution replicates.", high=10_000)
+    consensus_ion_trap_da: float = _setting(1.0, "Widest alignment tolerance of ion-trap replicates.", high=5)
+    top_peaks: int = _setting(0, "Cut each entry to its tallest peaks; 0 keeps them all.")
+    quality: str = _setting(
+        "q0", "`q1` removes impure and conflicting entries; `q2` also those of one replicate.", choices=QUALITY_LEVELS
+    )
+    max_impurity: float = _setting(0.4, "Share of the top 20 peaks' intensity that may be unexplained.", high=1)
+    conflict_dot: float = _setting(0.7, "Cosine at which entries of unlike peptides conflict.", low=0.1, high=1)
+    conflict_window_th: float = _setting(1.1, "Their precursors must be this near.", high=10)
+    keep_confirmed_singletons: bool = _setting(
+        False, "At `q2`, keep an entry that another charge, modification or overlapping sequence confirms."
     )
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":

@@ -14,6 +14,8 @@ KEYS = {
     "peptide_proteins": ["sequence, protein_id, start"],
     "explained_intensities": ["psm_id, fragment_tolerance_da, precursor_exclusion_th"],
     "libraries": ["library"],
+    "entry_peaks": ["peaks_key"],
+    "library_hits": ["library_search_id, query, rank"],
     "releases": ["library, release"],
     "entry_spectra": ["library, precursor_id"],
     "built_entries": ["library, precursor_id"],
@@ -31,6 +33,7 @@ OWNERS = {
     "psm_id": "psms",
     "protein_id": "proteins",
     "library": "libraries",
+    "library_search_id": "library_searches",
 }
 
 RULES = {
@@ -71,5 +74,6 @@ RULES = {
     "proteins have their stored hashes": """
         from proteins where sequence_key <> md5_number(replace(sequence, 'I', 'L'))
     """,
+    "entries have their own peaks": "from built_entries anti join entry_peaks using (peaks_key) where has_own_peaks",
     "every library has a release": "from libraries anti join releases using (library)",
 }

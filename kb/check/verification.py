@@ -11,7 +11,7 @@ from ingest.errors import UserError
 from ingest.streams import sha256
 from kb import progress
 from kb.check.invariants import KEYS, OWNERS, RULES
-from kb.library.building import AFTER_SPECTRA, BEFORE_SPECTRA, built_columns
+from kb.library.building import FINAL, STAGES, built_columns
 from kb.library.catalogue import latest_release
 from kb.library.releases import HISTORIES, digest
 from kb.spectra.arrays import Peaks
@@ -54,10 +54,8 @@ def _of_tables(con: Connection) -> Iterator[Check]:
                 yield f"{table.name}.{name} is in {owner}", partial(_count, con, query)
     for name, query in RULES.items():
         yield name, partial(_count, con, query)
-    yield (
-        "peaks have their stored hashes",
-        partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)"),
-    )
+    yield "peaks have their stored hashes", partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)")
+    yield "entries' own peaks have their stored hashes", partial(_altered_peaks, con, "from entry_peaks")
     yield "precursors have their peptidoforms' m/z", partial(_wrong_mz, con)
 
 
@@ -66,7 +64,7 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
         "select library, origin from libraries semi join releases using (library) order by library"
     ).fetchall():
         parameters = {"library": library}
-        for view in (*BEFORE_SPECTRA, *AFTER_SPECTRA) if origin == "built" else ():
+        for view in STAGES if origin == "built" else FINAL:
             rows = f"select {built_columns(con, view)} from {{}} where library = $library"
             query = _unequal(rows.format(view), rows.format(f"built_{view}"))
             yield (
@@ -82,9 +80,8 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
 
 
 def _of_sources(con: Connection) -> Iterator[Check]:
-    for path, checksum in con.execute(
-        "select distinct path, sha256 from source_files order by path"
-    ).fetchall():
+    for path, checksum in con.execute("select path, sha256 from source_files where format <> 'library search' "
+        "union select path, sha256 from library_files order by path").fetchall():
         yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)
 
 

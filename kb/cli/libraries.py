@@ -1,5 +1,6 @@
 """Commands that make libraries and write them out."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,27 +9,50 @@ import click
 from kb.cli import reports
 from kb.cli.command import PATH, library_option, on_database, pairs
 from kb.cli.terminal import say
+from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, SPECTRUM_METHODS
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
 
 
+def entry_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The settings that a build and an import share."""
+    for option in (
+        click.option("--set", "others", multiple=True, metavar="NAME=VALUE", help="Any setting in docs/settings.md."),
+        click.option("--fragmentation", metavar="TYPES", help="Take only these types, such as HCD or HCD,CID; or any."),
+        click.option("--top-peaks", type=int, metavar="N", help="Cut each entry to its tallest peaks."),
+        click.option(
+            "--quality",
+            type=click.Choice(QUALITY_LEVELS, case_sensitive=False),
+            help="q1 removes impure and conflicting entries; q2 also singletons.  [default: q0]",
+        ),
+        click.option("--spectrum", type=click.Choice(SPECTRUM_METHODS), help="What stands for a precursor's replicates."),
+    ):
+        command = option(command)
+    return command
+
+
+def _settings(others: tuple[str, ...], named: dict[str, Any]) -> dict[str, Any]:
+    from kb.settings import Settings
+
+    settings = pairs("--set", others) | {name: value for name, value in named.items() if value is not None}
+    Settings().changed(settings)  # A name such as `full` would otherwise be taken for an argument.
+    return settings
+
+
 @click.command()
 @on_database
 @library_option
-@click.option(
-    "--dataset", "datasets", multiple=True, metavar="NAME", help="Take only these datasets. Repeatable."
+@click.option("--dataset", "datasets", multiple=True, metavar="NAME", help="Take only these datasets. Repeatable."
 )
 @click.option(
     "--where", multiple=True, metavar="KEY[!]=VALUE", help="Take only runs with this metadata. Repeatable."
 )
 @click.option("--all", "takes_all", is_flag=True, help="Drop the library's earlier --dataset and --where.")
-@click.option(
-    "--fragmentation", metavar="TYPES", help="Take only these types, such as HCD or HCD,CID; or any."
-)
+
 @click.option("--precursor-fdr", type=float, metavar="SHARE", help="Local precursor FDR.  [default: 0.01]")
 @click.option("--protein-fdr", type=float, metavar="SHARE", help="Picked protein FDR.  [default: 0.01]")
-@click.option("--set", "others", multiple=True, metavar="NAME=VALUE", help="Any setting in docs/settings.md.")
+@entry_options
 @click.option("--full", is_flag=True, help="Redo all spectrum work. The result is the same.")
 def build(
     base: "KnowledgeBase",
@@ -49,20 +73,53 @@ def build(
       kb build lab.duckdb
       kb build lab.duckdb --library liver --where tissue=liver --set best_site_only=false
     """
-    from kb.settings import Settings
-
-    settings = pairs("--set", others) | {name: value for name, value in named.items() if value is not None}
-    Settings().changed(settings)  # A name such as `full` would otherwise be taken for an argument.
     choice: dict[str, Any] = {"datasets": datasets, "where": where} if datasets or where or takes_all else {}
-    reports.print_release(base, base.build(library, full=full, **choice, **settings))
+    reports.print_release(base, base.build(library, full=full, **choice, **_settings(others, named)))
+
+
+@click.command("import")
+@on_database
+@click.argument("file", metavar="LIBRARY_FILE", type=PATH)
+@click.option("--library", required=True, metavar="NAME", help="The name to give it.")
+@entry_options
+def import_(base: "KnowledgeBase", file: Path, library: str, others: tuple[str, ...], **named: Any) -> None:
+    """Read another program's library.
+
+    It can be msp, sptxt or annotated MGF. Replicates in the file merge into a consensus. DB is created if it does
+    not exist.
+
+    \b
+    Example:
+      kb import lab.duckdb human_hcd.msp --library nist
+    """
+    reports.print_release(base, base.import_library(file, library, **_settings(others, named)))
+
+
+@click.command()
+@on_database
+@click.argument("operation", type=click.Choice(OPERATIONS))
+@click.argument("operands", metavar="LIBRARY...", nargs=-1, required=True)
+@click.option("--library", required=True, metavar="NAME", help="The name of the result.")
+@click.option("--mix-fragmentation", is_flag=True, help="Allow entries of several fragmentation types.")
+def combine(base: "KnowledgeBase", operation: str, operands: tuple[str, ...], library: str, mix_fragmentation: bool) -> None:
+    """Make a library from others.
+
+    A subtraction takes the later libraries from the first. The result follows its operands when they change.
+
+    \b
+    Example:
+      kb combine lab.duckdb union main nist --library both
+    """
+    reports.print_release(base, base.combine(operation, operands, library, mix_fragmentation=mix_fragmentation))
 
 
 @click.command()
 @on_database
 @click.argument("out", type=PATH)
 @library_option
-@click.option("--decoys", is_flag=True, help="Include the decoys.")
-def export(base: "KnowledgeBase", out: Path, library: str, decoys: bool) -> None:
+@click.option("--decoys", is_flag=True, help="Include a generated decoy for each target, and the database decoys.")
+@click.option("--decoy-method", type=click.Choice(DECOY_METHODS), default="reverse", show_default=True)
+def export(base: "KnowledgeBase", out: Path, library: str, **options: Any) -> None:
     """Write a library as MGF or sptxt.
 
     The suffix of OUT gives the format: .mgf or .sptxt, with or without .gz.
@@ -71,8 +128,8 @@ def export(base: "KnowledgeBase", out: Path, library: str, decoys: bool) -> None
     Example:
       kb export lab.duckdb library.sptxt
     """
-    written = base.export(out, library, decoys=decoys).iloc[0]
+    written = base.export(out, library, **options).iloc[0]
     say(f"Wrote {written.n_entries:,} entries to {out}.")
 
 
-COMMANDS = [build, export]
+COMMANDS = [build, import_, combine, export]

@@ -38,11 +38,28 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
         [release["library"], release["release"]],
     )
     print(f"Library {release['library']}, release {release['release']}, digest {release['digest'][:12]}\n")
+    if len(funnel):
+        _print_funnel(funnel)
+    _print_error_rates(release)
+    if unchecked := percent(release["unchecked_share"]):
+        print(f"\n{unchecked} of the entries had no other hit to check for ambiguity.")
+    for warning in release["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def _print_funnel(funnel: "pd.DataFrame") -> None:
     print_rows(
         ["precursors after", "targets", "decoys"],
         [(stage, count(targets), count(decoys)) for stage, targets, decoys in funnel.itertuples(index=False)],
     )
     print()
+
+
+def _fdr(is_controlled: object, fdr: float | None) -> str:
+    return percent(fdr) or {"False": "not controlled", "True": ""}.get(str(is_controlled), "its maker's")
+
+
+def _print_error_rates(release: dict[Any, Any]) -> None:
     print_rows(
         ["", "targets", "decoys", "FDR", "(D+1)/T", "FDR of a naive merge"],
         [
@@ -50,17 +67,13 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
                 f"{level}s",
                 count(release[f"n_{level}s"]),
                 count(release[f"n_decoy_{level}s"]),
-                percent(release[f"{level}_fdr"]) if release["is_fdr_controlled"] else "not controlled",
+                _fdr(release["is_fdr_controlled"], release[f"{level}_fdr"]),
                 percent(release[f"{level}_fdr_bound"]),
                 percent(release[f"naive_{level}_fdr"]),
             )
             for level in ("precursor", "protein")
         ],
     )
-    if unchecked := percent(release["unchecked_share"]):
-        print(f"\n{unchecked} of the entries had no other hit to check for ambiguity.")
-    for warning in release["warnings"]:
-        say(f"Warning: {warning}")
 
 
 def print_status(status: dict[str, "pd.DataFrame"]) -> None:
@@ -94,7 +107,7 @@ def print_status(status: dict[str, "pd.DataFrame"]) -> None:
                 each.release,
                 count(each.n_precursors),
                 count(each.n_proteins),
-                percent(each.precursor_fdr) if each.is_fdr_controlled else "not controlled",
+                _fdr(each.is_fdr_controlled, each.precursor_fdr),
                 percent(each.protein_fdr),
                 each.digest[:12],
                 "needs `kb build`" if each.is_stale else "up to date",

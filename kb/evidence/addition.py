@@ -33,9 +33,9 @@ HITS_A_MERGE = 1_000_000
 SpectraByRun = dict[tuple[Path, str], Shard | None]
 
 
-def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
-    """Returns the IDs of the new searches."""
-    by_role = _sources_by_role(request)
+def add_dataset(con: Connection, request: Request, scratch: Path, *own_results: Source) -> list[int]:
+    """Returns the IDs of the new searches. `own_results` are those that SpectraKB made itself."""
+    by_role = _sources_by_role(request, own_results)
     dataset = Dataset.open(con, Operation(con, "ingest", _settings(request)), request)
     search_ids = _add_searches(dataset, request, by_role, scratch)
     for source in by_role["samples"]:
@@ -75,8 +75,8 @@ def _add_searches(
     return [search.search_id for search in searches]
 
 
-def _sources_by_role(request: Request) -> dict[str, list[Source]]:
-    by_role: dict[str, list[Source]] = {"spectra": [], "results": [], "proteins": [], "samples": []}
+def _sources_by_role(request: Request, own_results: Sequence[Source]) -> dict[str, list[Source]]:
+    by_role: dict[str, list[Source]] = {"spectra": [], "results": list(own_results), "proteins": [], "samples": []}
     for source in find_sources(request.fasta):
         if source.format.role != "proteins" and source.path in [path.absolute() for path in request.fasta]:
             raise UserError(f"{source.path} was given as a FASTA, but is {source.format.name}.")

@@ -11,12 +11,12 @@ from ingest.schemas import PROTEINS, Report
 from ingest.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Source
+from kb.names import DECOY_PREFIX
 from kb.proteins.mapping import map_peptides
 from kb.store.rows import column, next_id, registered, scalar
 
 log = logging.getLogger(__name__)
 
-DECOY_PREFIX = "DECOY_"
 
 
 def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
 
 from kb.evidence.runs import LinkedRun
-from kb.spectra.acquisition import infer_acquisition
+from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
 from kb.spectra.annotation import ISOTOPE
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
@@ -21,7 +21,6 @@ log = logging.getLogger(__name__)
 ISOTOPE_ERRORS = (-1, 3)
 # A run's precursors are coarse (from an ion trap) when most of its accepted matches are this far off.
 COARSE_PPM, COARSE_MIN_MATCHES = 50, 10
-MATCHES_TO_INFER_FROM = 200
 
 
 def stage_accepted(con: Connection) -> None:
@@ -78,7 +77,7 @@ def store_peaks(con: Connection, run: LinkedRun, fragmentation: str | None) -> s
     for (search_id, stated, stated_ion_trap), sample in samples.items():
         rows = spectra.take(pc.index_in(sample["spectrum_index"], spectra["index"].combine_chunks()))
         peaks, peptides = Peaks.of(rows["mz"], rows["intensity"]), Peptides.of(sample["peptidoform"])
-        found, is_ion_trap = infer_acquisition(peaks, peptides, sample["charge"].to_numpy().astype(np.int64))
+        found, is_ion_trap = infer_acquisition(peaks, peptides, sample["charge"])
         if found and not (stated or fragmentation):
             guessed.add(found)
         insert_row(

@@ -2,9 +2,11 @@
 
 from duckdb import DuckDBPyConnection as Connection
 
+from ingest.errors import UserError
+from kb.names import some
 from kb.evidence.datasets import dataset_id_of
 from kb.evidence.precursors import forget_unused_precursors
-from kb.library.building import run_stages
+from kb.library.building import forget_unused_peaks, run_stages
 from kb.library.catalogue import origin_of
 from kb.library.quality import forget_unused_measurements
 from kb.store.definitions import read_definitions
@@ -22,6 +24,7 @@ _ROWS_OF_A_DATASET = {
     "explained_intensities": f"psm_id in (select psm_id from psms where {_SEARCHES})",
     "psms": _SEARCHES,
     "reported_peptide_proteins": _SEARCHES,
+    "search_ancestors": _SEARCHES,
     "search_files": _SEARCHES,
     "search_runs": _SEARCHES,
     "peaks": f"spectrum_id in (select spectrum_id from scans where {_RUNS})",
@@ -61,9 +64,12 @@ def remove_dataset(con: Connection, name: str) -> list[str]:
 def remove_library(con: Connection, library: str) -> None:
     """With its releases. The evidence stays."""
     origin_of(con, library)
+    if dependants := column(con, "select library from library_operands where operand = ? order by 1", [library]):
+        raise UserError(f"Other libraries are combined from {library!r}: {some(dependants)}. Remove them first.")
     Operation(con, "remove", {"library": library}).record()
     for table in read_definitions("schema"):
         if "library" in column(con, f"describe {table.name}"):
             con.execute(f"delete from {table.name} where library = ?", [library])
     forget_unused_measurements(con)
+    forget_unused_peaks(con)
     forget_unused_precursors(con)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ingest import formats
 from ingest.errors import UserError
-from kb.names import KINDS, check_name, some
+from kb.names import KINDS, check_name, one_of, some
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +36,7 @@ class Request:
 
     def __post_init__(self) -> None:
         check_name("dataset", self.dataset)
-        if self.kind not in (None, *KINDS):
-            raise UserError(f"Unknown kind of dataset {self.kind!r}. Choose from {', '.join(KINDS)}.")
+        one_of("kind of dataset", self.kind or KINDS[0], KINDS)
         if not 0 < self.psm_fdr <= 1:
             raise UserError(f"The PSM FDR is a share above 0 and up to 1, such as 0.01, not {self.psm_fdr}.")
         for key in self.metadata:

@@ -73,6 +73,17 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
         else _unless_off(settings.remove_ambiguous, "no second peptide passes on its spectrum"),
         facts["rival_score"],
     )
+    if settings.quality != "q0":
+        yield _library_quality(facts, settings)
+
+
+def _library_quality(facts: Facts, settings: Settings) -> Stage:
+    purity = f"{facts['impurity']:.0%} of its tallest peaks' intensity is unexplained ({settings.max_impurity:.0%} allowed)"
+    detail = {
+        "conflicting": f"its spectrum looks like that of {facts['other_peptidoform']}, which has more support",
+        "singleton": "it rests on one replicate, which q2 does not allow",
+    }.get(facts["reason"], purity)
+    return Stage("library quality", detail, facts["impurity"], settings.max_impurity)
 
 
 def _search_fdr(facts: Facts) -> Stage:
@@ -101,6 +112,8 @@ def _candidates(facts: Facts) -> Stage:
     if n_candidates is None:
         return Stage("candidates", "no PSM over the bin's threshold came with its spectrum", 0, 1)
     likeness = "" if cosine is None else f"; the chosen one's mean cosine to the others is {cosine:.2f}"
+    if facts["n_replicates"] < n_candidates:
+        likeness = f"; the consensus uses {facts['n_replicates']}"
     return Stage("candidates", f"{n_candidates} take part{likeness}", n_candidates, 1)
 
 

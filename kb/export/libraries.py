@@ -13,6 +13,7 @@ from kb import progress
 from kb.export import mgf, sptxt
 from kb.export.target import written_whole
 from kb.library.catalogue import latest_release
+from kb.library.decoy_entries import entry_condition, read_targets, with_decoys
 from kb.status import is_stale
 from kb.store.rows import batches, column, scalar
 
@@ -36,7 +37,7 @@ order by sequence, peptidoform, charge
 """
 
 
-def export(con: Connection, database: Path, path: Path, library: str, decoys: bool) -> dict[str, object]:
+def export(con: Connection, database: Path, path: Path, library: str, decoys: bool, decoy_method: str) -> dict[str, object]:
     is_gzipped = path.suffix.lower() == ".gz"
     suffix = (path.with_suffix("") if is_gzipped else path).suffix.lower()
     if suffix not in WRITERS:
@@ -44,8 +45,8 @@ def export(con: Connection, database: Path, path: Path, library: str, decoys: bo
             f"The suffix of {path} names no library format. Use {', '.join(WRITERS)}, with or without .gz."
         )
     release = latest_release(con, library)
-    chosen = "where library = $library and ($decoys or not is_decoy)"
-    parameters = {"library": library, "decoys": decoys}
+    chosen = f"where library = $library and {entry_condition(con, library) if decoys else 'not is_decoy'}"
+    parameters = {"library": library}
     n_entries = scalar(con, f"select count(*) from built_entries {chosen}", parameters)
     if n_entries == 0:
         raise UserError(
@@ -60,11 +61,16 @@ def export(con: Connection, database: Path, path: Path, library: str, decoys: bo
     if suffix == ".sptxt":
         query = f"select peptidoform from built_entries join precursors using (precursor_id) {chosen} and modifications <> ''"
         definitions = sptxt.user_modifications(column(con, query, parameters))
-    with written_whole(path, database) as draft, progress.step("Exporting", n_entries) as advance:
+    n_written = 0
+    with written_whole(path, database) as draft, progress.step("Exporting", n_entries * (1 + decoys)) as advance:
 
         def entries() -> Iterator[pa.RecordBatch]:
-            for batch in batches(con, _ENTRIES.format(chosen=chosen), parameters, size=5_000):
+            nonlocal n_written
+            targets = read_targets(con, library) if decoys else None
+            stream = batches(con, _ENTRIES.format(chosen=chosen), parameters, size=5_000)
+            for batch in with_decoys(stream, targets, decoy_method) if targets else stream:
                 yield batch
+                n_written += batch.num_rows
                 advance(batch.num_rows)
 
         with draft.open("wb") as raw, gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzipped else raw as file:
@@ -78,4 +84,4 @@ def export(con: Connection, database: Path, path: Path, library: str, decoys: bo
                 "SpectraST lacks some of these modifications, and skips their entries unless run with -M%s",
                 beside,
             )
-    return {"path": str(path), "library": library, "release": release["release"], "n_entries": n_entries}
+    return {"path": str(path), "library": library, "release": release["release"], "n_entries": n_written}

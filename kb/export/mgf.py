@@ -5,8 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ingest.peptidoform import modification_mass, parse
-from kb.export.text import one_line, peak_lines, preamble
+from kb.export.text import one_line, peak_lines, preamble, stated_fdr
 
 
 def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
@@ -35,7 +34,7 @@ def mass_notation(peptidoform: str) -> str:
 
 
 def _fields(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> dict[str, Any]:
-    energy, fdr = entry["collision_energy"], release["precursor_fdr"]
+    energy = entry["collision_energy"]
     return {
         "TITLE": f"{entry['peptidoform']}/{entry['charge']}",
         "PEPMASS": f"{entry['precursor_mz']:.6f}",
@@ -47,11 +46,7 @@ def _fields(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> d
         "PROTEIN": ";".join(entry["proteins"]),
         "SCANS": number,  # Readers key entries on it, so it counts them; the USI has the scan.
         "SCORE": None if entry["score"] is None else f"{entry['score']:.4f}",
-        "FDR": "not controlled"
-        if not release["is_fdr_controlled"]
-        else None
-        if fdr is None
-        else f"{fdr:.6f}",
+        "FDR": stated_fdr(release),
         "RTINSECONDS": None if entry["rt_seconds"] is None else f"{entry['rt_seconds']:.3f}",
         "USI": entry["usi"],
         "DECOY": 1 if entry["is_decoy"] else None,

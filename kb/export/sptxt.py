@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ingest.peptidoform import HYDROGEN, RESIDUE_MASSES, WATER, modification_mass, parse
-from kb.export.text import one_line, peak_lines, preamble
+from kb.export.text import one_line, peak_lines, preamble, stated_fdr
+from kb.spectra.annotation import HYDROGEN
 
 # Unimod's names that SpectraST 5 has built in.
 _BUILT_IN = frozenset(
@@ -89,11 +89,10 @@ def _header(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> s
     name = tokens.get(_N_TERMINUS, "") + residues + tokens.get(_C_TERMINUS, "")
     neighbours = {_N_TERMINUS: sequence[0], _C_TERMINUS: sequence[-1]}
     mods = [f"{site.position},{neighbours.get(site.position, site.letter)},{site.name}" for site in modified]
-    charge, mz, rt, fdr = (
+    charge, mz, rt = (
         entry["charge"],
         entry["precursor_mz"],
         entry["rt_seconds"],
-        release["precursor_fdr"],
     )
     full_name = f"{entry['previous_residue'] or 'X'}.{name}.{entry['next_residue'] or 'X'}/{charge}"
     comment = {
@@ -105,11 +104,7 @@ def _header(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> s
         "Remark": "DECOY_0" if entry["is_decoy"] else None,
         "RetentionTime": None if rt is None else f"{rt:.1f}",
         "Score": None if entry["score"] is None else f"{entry['score']:.4f}",
-        "FDR": "not_controlled"
-        if not release["is_fdr_controlled"]
-        else None
-        if fdr is None
-        else f"{fdr:.6f}",
+        "FDR": stated_fdr(release),
         "ProForma": entry["peptidoform"],
         "USI": entry["usi"],
     }

@@ -7,15 +7,19 @@ from pathlib import Path
 from ingest.errors import UserError
 
 
-@contextmanager
-def written_whole(path: Path, database: Path) -> Iterator[Path]:
-    """Yields a draft beside the target, which takes the target's place if all goes well."""
+def check_target(path: Path, database: Path) -> None:
     if not path.parent.is_dir():
         raise UserError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     if path.is_dir() or (path.exists() and path.samefile(database)):
         raise UserError(
             f"Cannot write {path}: it is {'a folder' if path.is_dir() else 'the knowledge base itself'}."
         )
+
+
+@contextmanager
+def written_whole(path: Path, database: Path) -> Iterator[Path]:
+    """Yields a draft beside the target, which takes the target's place if all goes well."""
+    check_target(path, database)
     draft = path.with_name(f".{path.name}.partial")
     try:
         draft.unlink(missing_ok=True)

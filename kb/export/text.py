@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kb import __version__
-from kb.spectra.annotation import activations, annotate, labels
+from kb.spectra.annotation import label_peaks, labels
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
 from kb.spectra.tolerance import labelling_tolerances
@@ -35,18 +35,18 @@ def preamble(release: Mapping[str, Any]) -> list[str]:
     return [one_line(line).replace("=", ":") for line in lines + release["warnings"]]
 
 
+def stated_fdr(release: Mapping[str, Any]) -> str | None:
+    if release["is_fdr_controlled"] is False:
+        return "not controlled"
+    return None if release["precursor_fdr"] is None else f"{release['precursor_fdr']:.6f}"
+
+
 def peak_lines(entries: pa.RecordBatch, *, annotated: bool) -> list[str]:
     """Each entry's peaks, a line a peak, in the fewest digits that read back exactly."""
     peaks = Peaks.of(entries["mz"], entries["intensity"])
     columns = [pa.array(peaks.mz).cast(pa.string()), pa.array(peaks.intensity).cast(pa.string())]
     if annotated:
-        codes, errors = annotate(
-            peaks,
-            Peptides.of(entries["peptidoform"]),
-            entries["charge"],
-            activations(entries["fragmentation"]),
-            *labelling_tolerances(entries["is_ion_trap"]),
-        )
+        codes, errors = label_peaks(peaks, Peptides.of(entries["peptidoform"]), entries)
         rounded = pa.array(np.round(errors, 3) + 0, mask=codes == 0).cast(pa.string())
         columns.append(pc.binary_join_element_wise(labels(codes), rounded, "/", null_handling="skip"))
     lines = pc.binary_join_element_wise(*columns, "\t")

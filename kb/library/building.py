@@ -10,6 +10,7 @@ from ingest.errors import UserError
 from kb import progress
 from kb.library import catalogue
 from kb.library.entry_spectra import choose_spectra
+from kb.library.inspection import inspect_entries
 from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
 from kb.settings import Settings
@@ -27,7 +28,8 @@ BEFORE_SPECTRA = (
     "picked_proteins",
     "precursor_verdicts",
 )
-AFTER_SPECTRA = ("ambiguous_entries", "entries")
+FINAL = ("quality_losses", "entries")
+STAGES = (*BEFORE_SPECTRA, "ambiguous_entries", *FINAL)
 
 
 def build(
@@ -43,7 +45,8 @@ def build(
         materialise(con, view, library)
     _check_scope(con, library, settings)
     if full:
-        con.execute("delete from entry_spectra where library = ?", [library])
+        for table in ("entry_spectra", "entry_purities", "similar_entries"):
+            con.execute(f"delete from {table} where library = ?", [library])
         query = "delete from explained_intensities where psm_id in (select psm_id from library_psms where library = ?)"
         con.execute(query, [library])
     run_stages(con, library, operation)
@@ -64,10 +67,32 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
     log.info(
         "Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}"
     )
+    materialise(con, "ambiguous_entries", library)
+    finish(con, library, operation)
+
+
+def finish(con: Connection, library: str, operation: Operation) -> None:
+    """The last stages of any library, and then of those that are combined from it."""
+    inspect_entries(con, library, catalogue.stored_settings(con, library))
     with progress.step("Writing the release"):
-        for view in AFTER_SPECTRA:
+        for view in FINAL:
             materialise(con, view, library)
         publish(con, library, operation)
+    for dependant in column(con, "select library from library_operands where operand = ? order by 1", [library]):
+        log.info("Updating the library %r, which is combined from %r.", dependant, library)
+        finish(con, dependant, operation)
+    forget_unused_peaks(con)
+
+
+def forget_unused_peaks(con: Connection) -> None:
+    con.execute(
+        """
+        delete from entry_peaks
+        where peaks_key not in (
+            select peaks_key from entry_spectra where has_own_peaks union all select peaks_key from imported_entries
+        )
+        """
+    )
 
 
 def materialise(con: Connection, view: str, library: str) -> None:

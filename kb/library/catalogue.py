@@ -81,3 +81,17 @@ def _check_condition(con: Connection, key: str, value: str) -> None:
     fold = str if key == "dataset" else str.lower
     if fold(value) not in map(fold, values) and not (key == "kind" and value in KINDS):
         raise UserError(f"No run has {key}={value}. Its values are: {some(values, 20)}.")
+
+
+def with_operands(con: Connection, library: str) -> list[str]:
+    """A library and, at any depth, those that it is combined from."""
+    return column(
+        con,
+        """
+        with recursive reached (library) as (
+            select ? union select operand from library_operands join reached using (library)
+        )
+        from reached
+        """,
+        [library],
+    )

@@ -8,9 +8,18 @@ from duckdb import DuckDBPyConnection as Connection
 
 from kb import progress
 from kb.settings import Settings
-from kb.spectra.arrays import Peaks
+from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
+from kb.spectra.arrays import offsets_of
+from kb.store.spool import Spool
 from kb.spectra.representative import representatives
 from kb.store.rows import batches, insert_arrow, scalar
+
+# The settings on which each method's outcome depends.
+_SHAPING = {
+    "representative": ("fragment_tolerance_da", "ion_trap_tolerance_da"),
+    "consensus": ("replicate_dot", "peak_quorum", "max_consensus_peaks", "consensus_ppm", "consensus_ion_trap_da"),
+    "best": (),
+}
 
 
 def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
@@ -18,7 +27,7 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
     con.execute(
         """
         create or replace temp table taking_part as
-        select precursor_id, candidate_rank, psm_id, spectrum_id, peaks_key, fragment_tolerance_da
+        select precursor_id, candidate_rank, psm_id, spectrum_id, peaks_key, is_ion_trap
         from candidates
         where library = ? and takes_part
         """,
@@ -29,11 +38,11 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
         create or replace temp table needed as
         select
             precursor_id, count(*) as n_candidates,
-            bit_xor(hash(hash(candidate_rank, psm_id, peaks_key, fragment_tolerance_da, ?))) as candidates_key
+            bit_xor(hash(hash(candidate_rank, psm_id, peaks_key, is_ion_trap, ?))) as candidates_key
         from taking_part
         group by precursor_id
         """,
-        [settings.spectrum],
+        [repr([getattr(settings, name) for name in _SHAPING[settings.spectrum]] + [settings.spectrum, settings.top_peaks])],
     )
     con.execute(
         """
@@ -54,46 +63,51 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
         """,
         {"library": library},
     )
+    # A lone candidate that keeps its peaks stands for its precursor unseen.
+    fewest = 1 if settings.spectrum == "consensus" or settings.top_peaks else 2
     con.execute(
         """
         insert into entry_spectra by name
-        select library, precursor_id, candidates_key, psm_id, n_candidates, 1 as n_replicates, peaks_key
+        select
+            library, precursor_id, candidates_key, psm_id, n_candidates, 1 as n_replicates, peaks_key,
+            false as has_own_peaks
         from stale
-        where n_candidates = 1
-        """
+        where n_candidates < ?
+        """,
+        [fewest],
     )
-    _choose_representatives(con)
+    if n_spectra := scalar(con, "select count(*) from stale where n_candidates >= ?", [fewest]):
+        _merge_candidates(con, settings, fewest, n_spectra)
     return int(scalar(con, "select count(*) from stale where candidate_rank = 1"))
 
 
-def _choose_representatives(con: Connection) -> None:
-    n_spectra = scalar(con, "select count(*) from stale where n_candidates > 1")
-    if n_spectra == 0:
-        return
-    query = "from peaks join stale using (spectrum_id) where n_candidates > 1 order by precursor_id, candidate_rank"
-    chosen = []
-    with progress.step("Choosing representatives", n_spectra) as advance:
-        for rows, groups in _whole_precursors(batches(con, query)):
-            peaks = Peaks.of(rows["mz"], rows["intensity"])
-            best, means = representatives(peaks, groups, rows["fragment_tolerance_da"])
-            kept = rows.select(
-                ["library", "precursor_id", "candidates_key", "psm_id", "n_candidates", "peaks_key"]
-            )
-            kept = kept.take(best).append_column("mean_cosine", pa.array(means))
-            chosen.append(kept.append_column("n_replicates", kept["n_candidates"]))
+def _merge_candidates(con: Connection, settings: Settings, fewest: int, n_spectra: int) -> None:
+    query = "from peaks join stale using (spectrum_id) where n_candidates >= ? order by precursor_id, candidate_rank"
+    spool = Spool(con)
+    with progress.step("Merging replicates", n_spectra) as advance:
+        for rows, groups in whole_precursors(batches(con, query, [fewest])):
+            spool.write(_entries(rows, groups, settings))
             advance(rows.num_rows)
-    insert_arrow(con, "entry_spectra", pa.concat_tables(chosen))
+    for entries in spool:
+        if "mz" in entries.column_names:
+            store_own_peaks(con, entries)
+            entries = entries.drop_columns(["mz", "intensity"])
+        insert_arrow(con, "entry_spectra", entries)
 
 
-def _whole_precursors(stream: Iterable[pa.RecordBatch]) -> Iterator[tuple[pa.Table, np.ndarray]]:
-    """Cut sorted batches again so that none splits a precursor; each comes with its groups' offsets."""
-    waiting: list[pa.RecordBatch] = []
-    for batch in stream:
-        rows = pa.Table.from_batches([*waiting, batch])
-        starts = np.flatnonzero(np.diff(rows["precursor_id"].to_numpy(), prepend=-1))
-        if len(starts) > 1:
-            yield rows.slice(0, starts[-1]), starts
-        waiting = rows.slice(starts[-1]).to_batches() if len(starts) else []
-    if waiting:
-        rows = pa.Table.from_batches(waiting)
-        yield rows, np.array([0, rows.num_rows])
+def _entries(rows: pa.Table, groups: np.ndarray, settings: Settings) -> pa.Table:
+    merged = merge(rows, groups, settings)
+    n_used = np.add.reduceat(merged.is_used, groups[:-1], dtype=np.int64)
+    columns = {"n_replicates": pa.array(n_used), "has_own_peaks": pa.repeat(merged.peaks is not None, len(n_used))}
+    if merged.mean_cosines is not None:
+        columns["mean_cosine"] = pa.array(merged.mean_cosines, from_pandas=True)
+    if settings.spectrum == "consensus":
+        psm_ids = rows["psm_id"].to_numpy()
+        for name, flags, counts in (
+            ("used_psm_ids", merged.is_used, n_used),
+            ("set_aside_psm_ids", ~merged.is_used, np.diff(groups) - n_used),
+        ):
+            columns[name] = pa.LargeListArray.from_arrays(offsets_of(counts), psm_ids[flags])
+    leaders = rows.select(["library", "precursor_id", "candidates_key", "psm_id", "n_candidates", "peaks_key"])
+    entries = pa.table(dict(zip(leaders.column_names, leaders.take(merged.leaders).columns, strict=True)) | columns)
+    return with_peaks(entries, merged.peaks) if merged.peaks else entries

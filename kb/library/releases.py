@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 NOT_CONTROLLED = (
     "The FDR is not controlled: the library holds vouched-for results with no decoys and no PEPs."
 )
+IMPORTED = "The library holds imported entries: their FDR is their maker's, and was not estimated here."
 
 # What each history table follows, from the library's present rows.
 HISTORIES = {
@@ -23,7 +24,7 @@ HISTORIES = {
     ),
     "protein_history": (
         ("accession",),
-        "from built_picked_proteins where library = $library and is_accepted and not is_decoy",
+        "from library_accessions where library = $library",
     ),
 }
 
@@ -54,11 +55,11 @@ def digest(con: Connection, library: str) -> str:
 def publish(con: Connection, library: str, operation: Operation) -> None:
     """Add a release, unless the last one has the same content, settings and inputs."""
     settings = catalogue.stored_settings(con, library)
-    filters = catalogue.stored_filters(con, library)
+    sources = catalogue.with_operands(con, library)
     identity = {
         "digest": digest(con, library),
-        "settings": settings.as_text() | ({"where": " and ".join(filters)} if filters else {}),
-        "inputs": _inputs(con, library),
+        "settings": _definition(con, library, settings),
+        "inputs": _inputs(con, sources),
     }
     last = next(
         iter(records(con, "from releases where library = ? order by release desc limit 1", [library])), None
@@ -67,7 +68,7 @@ def publish(con: Connection, library: str, operation: Operation) -> None:
         log.info("Nothing has changed: the library %r stays at release %d.", library, last["release"])
         return
     release = last["release"] + 1 if last else 1
-    figures = _figures(con, library, settings)
+    figures = _figures(con, library, sources, settings)
     insert_row(
         con,
         "releases",
@@ -85,34 +86,46 @@ def publish(con: Connection, library: str, operation: Operation) -> None:
         _extend_history(con, table, keys, source, {"library": library, "release": release})
 
 
-def _inputs(con: Connection, library: str) -> list[dict[str, str]]:
+def _definition(con: Connection, library: str, settings: Settings) -> dict[str, str]:
+    if operands := records(con, "from library_operands where library = ? order by operand_order", [library]):
+        return {operands[0]["operation"]: ", ".join(each["operand"] for each in operands)}
+    filters = catalogue.stored_filters(con, library)
+    return settings.as_text() | ({"where": " and ".join(filters)} if filters else {})
+
+
+def _inputs(con: Connection, sources: list[str]) -> list[dict[str, str]]:
     return records(
         con,
         """
-        with used as (from built_library_runs where library = $library)
+        with used as (from built_library_runs where library in $sources)
         select dataset, role, path, sha256
         from source_files join datasets using (dataset_id)
         where file_id in (
             select file_id from used join search_files using (search_id)
             union select file_id from used join runs using (run_id)
-            union select file_id from built_library_fastas where library = $library
+            union select file_id from built_library_fastas where library in $sources
         )
+        union all
+        select null, 'library', path, sha256 from library_files where library in $sources
         order by all
         """,
-        {"library": library},
+        {"sources": sources},
     )
 
 
-def _figures(con: Connection, library: str, settings: Settings) -> dict[str, Any]:
-    rates = {
-        row["level"]: row for row in records(con, "from library_error_rates where library = ?", [library])
-    }
-    is_controlled = not scalar(
-        con,
-        "select count(*) from built_library_runs join searches using (search_id) "
-        "where library = ? and fdr_method = 'vouched'",
-        [library],
-    )
+def _is_controlled(con: Connection, library: str, sources: list[str]) -> bool | None:
+    """None where entries were imported."""
+    query = "select count(*) from built_library_runs join searches using (search_id) where library in ? and fdr_method = 'vouched'"
+    if scalar(con, query, [sources]):
+        return False
+    if scalar(con, "select count(*) > count(expected_false) from built_entries where library = ?", [library]):
+        return None
+    return True
+
+
+def _figures(con: Connection, library: str, sources: list[str], settings: Settings) -> dict[str, Any]:
+    rates = {row["level"]: row for row in records(con, "from library_error_rates where library = ?", [library])}
+    is_controlled = _is_controlled(con, library, sources)
     figures: dict[str, Any] = {"is_fdr_controlled": is_controlled}
     for level in ("precursor", "protein"):
         rate = rates.get(level, {})
@@ -123,8 +136,9 @@ def _figures(con: Connection, library: str, settings: Settings) -> dict[str, Any
                 f"{level}_fdr_bound": rate.get("fdr_bound"),
                 f"naive_{level}_fdr": rates.get(f"naive {level}", {}).get("fdr"),
             }
-    if is_controlled:
-        figures["precursor_fdr_with_searches"] = rates.get("precursor", {}).get("fdr_with_searches")
+    if catalogue.origin_of(con, library) != "built":
+        figures["n_proteins"] = scalar(con, "select count(*) from library_accessions where library = ?", [library])
+        return figures | {"warnings": _warnings(figures, settings)}
     figures["unchecked_share"] = scalar(
         con,
         """
@@ -138,9 +152,9 @@ def _figures(con: Connection, library: str, settings: Settings) -> dict[str, Any
 
 
 def _warnings(figures: dict[str, Any], settings: Settings) -> list[str]:
-    warnings = [] if figures["is_fdr_controlled"] else [NOT_CONTROLLED]
+    warnings = {True: [], False: [NOT_CONTROLLED], None: [IMPORTED]}[figures["is_fdr_controlled"]]
     if figures["n_precursors"] == 0:
-        warnings.append("The library has no entries; its funnel shows the stage that dropped them.")
+        warnings.append("The library has no entries.")
     for level, asked in (("precursor", settings.precursor_fdr), ("protein", settings.protein_fdr)):
         n_targets, bound = figures[f"n_{level}s"], figures.get(f"{level}_fdr_bound")
         # Any list that is cut at the level has a bound just over it; that matters once one decoy is a large step.

@@ -1,5 +1,7 @@
 """Tell from a run's accepted matches how its spectra were acquired, where the file does not say."""
 
+from typing import Any
+
 import numpy as np
 
 from kb.spectra.annotation import (
@@ -14,6 +16,7 @@ from kb.spectra.annotation import (
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
 
+MATCHES_TO_INFER_FROM = 200
 SEARCH_WIDTH_DA = 0.5
 # Random peaks put about 4% of their intensity on singly charged backbone ions at that width.
 MIN_BACKBONE_SHARE = 0.10
@@ -22,7 +25,7 @@ ION_TRAP_ERROR_DA = 0.04
 ELECTRON_LEAD = 1.3
 
 
-def infer_acquisition(peaks: Peaks, peptides: Peptides, charges: np.ndarray) -> tuple[str | None, bool]:
+def infer_acquisition(peaks: Peaks, peptides: Peptides, charges: Any) -> tuple[str | None, bool]:
     """The fragmentation type and whether fragments are of ion-trap accuracy; (None, False) if nothing shows."""
     spectrum_of_peak = np.repeat(np.arange(peaks.n_spectra), np.diff(peaks.offsets))
     shares = (

@@ -8,16 +8,20 @@ import pyarrow.compute as pc
 
 from ingest.peptidoform import HYDROGEN, PROTON, WATER
 from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, kernel, per_row
-from kb.spectra.peptides import ITRAQ, PHOSPHO, TMT, Peptides
+from kb.spectra.tolerance import labelling_tolerances
+from kb.spectra.peptides import ITRAQ, OXIDATION, PHOSPHO, TMT, Peptides
 
 ISOTOPE = 1.0033548378
-AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID = 17.026549101, 27.994914620, 97.976895573
+AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID, HYDROGEN = 17.026549101, 27.994914620, 97.976895573, 1.007825032
+METHANESULFENIC_ACID = 63.998285
 COLLISION, ELECTRON = 1, 2
+# Ions that name peaks, but do not count towards MassIVE-KB's explained intensity.
+MINOR, INTERNAL = 4, 8
 _ACTIVATIONS = {"ETD": ELECTRON, "ECD": ELECTRON} | dict.fromkeys(
     ("EThcD", "ETciD", "UVPD"), COLLISION | ELECTRON
 )
 
-N_TERMINAL, C_TERMINAL, PRECURSOR, REPORTER = range(4)
+N_TERMINAL, C_TERMINAL, PRECURSOR, REPORTER, IMMONIUM, MIDDLE = range(6)
 
 
 class Ion(NamedTuple):
@@ -56,6 +60,17 @@ IONS = (
     Ion("p", "-116", PRECURSOR, -PHOSPHORIC_ACID, _ANY, 1.5, PHOSPHO),
     Ion("r", "", REPORTER, 0.128, _ANY, 0, TMT),
     Ion("r", "", REPORTER, 0.111, _ANY, 0, ITRAQ),
+    Ion("b", "ii", N_TERMINAL, 2 * ISOTOPE, MINOR, 4.6),
+    Ion("y", "ii", C_TERMINAL, WATER + 2 * ISOTOPE, MINOR, 4.5),
+    Ion("b", "-35", N_TERMINAL, -WATER - AMMONIA, MINOR, 5),
+    Ion("y", "-35", C_TERMINAL, -AMMONIA, MINOR, 5),
+    Ion("b", "-36", N_TERMINAL, -2 * WATER, MINOR, 5),
+    Ion("y", "-36", C_TERMINAL, -WATER, MINOR, 5),
+    Ion("b", "-64", N_TERMINAL, -METHANESULFENIC_ACID, MINOR, 2.1, OXIDATION),
+    Ion("y", "-64", C_TERMINAL, WATER - METHANESULFENIC_ACID, MINOR, 2, OXIDATION),
+    Ion("p", "-64", PRECURSOR, WATER - METHANESULFENIC_ACID, MINOR, 1, OXIDATION),
+    Ion("I", "", IMMONIUM, -CARBON_MONOXIDE, MINOR, 2),
+    Ion("m", "", MIDDLE, 0, INTERNAL, 3.5),
 )
 _PART, _SHIFT, _ACTIVATION, _RARITY, _NEEDS = (
     np.array(values) for values in list(zip(*IONS, strict=True))[2:]
@@ -63,6 +78,7 @@ _PART, _SHIFT, _ACTIVATION, _RARITY, _NEEDS = (
 _TMT_CHANNELS, _ITRAQ_CHANNELS = (126, 135), (113, 121)
 _CHANNEL_WIDTH = 0.025  # Holds every isotopologue of a reporter of one nominal mass.
 _ERROR_WEIGHT = 4.0
+_LONGEST_INTERNAL, _INTERNAL_BITS = 7, 3  # An internal ion's ordinal holds its start and its length.
 _LOOKUP_SIZE = 8192
 
 # A peak's annotation is one integer: its row in IONS, its charge and its ordinal. 0 is no annotation.
@@ -93,6 +109,17 @@ def annotate(
     return found
 
 
+def label_peaks(peaks: Peaks, peptides: Peptides, rows: pa.Table | pa.RecordBatch) -> Annotations:
+    """With every ion, at the tolerance for each row's `charge`, `fragmentation` and `is_ion_trap`."""
+    da, ppm = labelling_tolerances(rows["is_ion_trap"])
+    return annotate(peaks, peptides, rows["charge"], with_minor_ions(activations(rows["fragmentation"]), da), da, ppm)
+
+
+def with_minor_ions(activation: np.ndarray, da: np.ndarray) -> np.ndarray:
+    """Internal ions are so many that they would fit any peak at an ion trap's tolerance."""
+    return activation | (activation & COLLISION != 0) * (MINOR + INTERNAL * (da < 0.1))
+
+
 def explained_intensity(
     peaks: Peaks, peptides: Peptides, charges: Any, activation: Any, da: Any, ppm: Any, exclusion_th: float
 ) -> np.ndarray:
@@ -113,7 +140,12 @@ def labels(codes: np.ndarray) -> pa.Array:
 
 def _label(code: int) -> str:
     ion, charge, ordinal = IONS[code >> ION_SHIFT], code >> CHARGE_SHIFT & CHARGE_MASK, code & ORDINAL_MASK
-    loss, isotope = ("", "i") if ion.variant == "i" else (ion.variant, "")
+    if ion.part == IMMONIUM:
+        return f"I{chr(ordinal)}A"
+    if ion.part == MIDDLE:
+        start = ordinal >> _INTERNAL_BITS
+        return f"m{start + 1}:{start + (ordinal & _LONGEST_INTERNAL)}"
+    loss, isotope = ("", "i") if "i" in ion.variant else (ion.variant, "")
     return f"{ion.series}{ordinal or ''}{loss}{f'^{charge}' if charge > 1 else ''}{isotope}"
 
 
@@ -123,7 +155,12 @@ def ion_mz(code: int, prefix: np.ndarray, length: int) -> float:
     ion, ordinal = code >> ION_SHIFT, code & ORDINAL_MASK
     if _PART[ion] == REPORTER:
         return ordinal + _SHIFT[ion]
-    if _PART[ion] == N_TERMINAL:
+    if _PART[ion] == IMMONIUM:  # It depends on no order of residues, so no rearrangement moves it.
+        return np.nan
+    if _PART[ion] == MIDDLE:
+        start = ordinal >> _INTERNAL_BITS
+        mass = prefix[start + (ordinal & _LONGEST_INTERNAL)] - prefix[start]
+    elif _PART[ion] == N_TERMINAL:
         mass = prefix[ordinal]
     elif _PART[ion] == C_TERMINAL:
         mass = prefix[length] - prefix[length - ordinal]
@@ -153,12 +190,10 @@ def _annotate(
         length = min(peptides.offsets[row + 1] - peptides.offsets[row], ORDINAL_MASK)
         if begin == end or length == 0:
             continue
-        flags, first_phospho, last_phospho = 0, length, -1
+        residue, flags = peptides.offsets[row], 0
         for k in range(length):
-            prefix[k + 1] = prefix[k] + peptides.masses[peptides.offsets[row] + k]
-            flags |= peptides.flags[peptides.offsets[row] + k]
-            if peptides.flags[peptides.offsets[row] + k] & PHOSPHO:
-                first_phospho, last_phospho = min(first_phospho, k), k
+            prefix[k + 1] = prefix[k] + peptides.masses[residue + k]
+            flags |= peptides.flags[residue + k]
         top = 0
         for peak in range(begin, end):
             while top <= mz[peak] and top < _LOOKUP_SIZE:
@@ -174,13 +209,27 @@ def _annotate(
             elif _PART[ion] == REPORTER:
                 first, last = _TMT_CHANNELS if _NEEDS[ion] == TMT else _ITRAQ_CHANNELS
                 highest, least_width = 1, _CHANNEL_WIDTH
+            elif _PART[ion] == IMMONIUM:
+                first, highest = 0, 1
+            elif _PART[ion] == MIDDLE:
+                first, last, highest = 1 << _INTERNAL_BITS, min(length << _INTERNAL_BITS, ORDINAL_MASK), 1
             elif _NEEDS[ion]:
-                first = first_phospho + 1 if _PART[ion] == N_TERMINAL else length - last_phospho
+                is_forward = _PART[ion] == N_TERMINAL
+                while not peptides.flags[residue + (first - 1 if is_forward else length - first)] & _NEEDS[ion]:
+                    first += 1
             for charge in range(lowest, highest + 1):
                 rarity = _RARITY[ion] + 1.5 * (charge - lowest)
                 for ordinal in range(first, last + 1):
                     code = ion << ION_SHIFT | charge << CHARGE_SHIFT | ordinal
-                    expected = ion_mz(code, prefix, length)
+                    if _PART[ion] == IMMONIUM:
+                        code += peptides.letters[residue + ordinal] - ordinal
+                        expected = peptides.masses[residue + ordinal] + _SHIFT[ion] + PROTON
+                    elif _PART[ion] == MIDDLE and not (
+                        2 <= ordinal & _LONGEST_INTERNAL < length - (ordinal >> _INTERNAL_BITS)
+                    ):
+                        continue
+                    else:
+                        expected = ion_mz(code, prefix, length)
                     width = max(da[row] + ppm[row] * 1e-6 * expected, least_width)
                     peak = first_peak_from[max(0, min(int(expected - width), top - 1))] if top else begin
                     while peak < end and mz[peak] <= expected + width:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ingest.peptidoform import PROTON, RESIDUE_MASSES, WATER, modification_mass
 from kb.spectra.arrays import Column, frozen, kernel, offsets_of, string_bytes
 
-PHOSPHO, TMT, ITRAQ = 1, 2, 4
+PHOSPHO, TMT, ITRAQ, OXIDATION = 1, 2, 4, 8
 _OPEN, _CLOSE, _DASH = b"[]-"
 
 _MASS_OF_LETTER = np.full(256, np.nan)
@@ -58,7 +58,8 @@ def precursor_mz(peptidoforms: Column, charges: Column) -> np.ndarray:
 
 
 def _flag(name: str) -> int:
-    return PHOSPHO * (name == "Phospho") + TMT * name.startswith("TMT") + ITRAQ * name.startswith("iTRAQ")
+    by_name = {"Phospho": PHOSPHO, "Oxidation": OXIDATION}
+    return by_name.get(name, 0) + TMT * name.startswith("TMT") + ITRAQ * name.startswith("iTRAQ")
 
 
 @kernel

@@ -47,6 +47,37 @@ UDFS = (
         "The share of intensity that the quality filter's ions explain, leaving out ±20 Th around the precursor.",
     ),
     Udf("cosine", _PAIR, "double", "Cosine of square-root intensities, peaks matched one to one."),
+    Udf(
+        "shifted_cosine",
+        (*_PAIR[:4], Parameter("mass_shift", "double"), _PAIR[4], Parameter("max_fragment_charge", "integer", "1")),
+        "double",
+        "The cosine when a peak of b may also match at the shift (a's mass minus b's) over a fragment charge.",
+    ),
+    Udf(
+        "dot_product",
+        (*_PAIR, Parameter("power", "double", "0.5")),
+        "double",
+        "Normalised dot product of the intensities to a power: 0.5 is SpectraST's, 1 the plain one.",
+    ),
+    Udf("dot_bias", _PAIR, "double", "SpectraST's dot bias: near 1 when one pair of peaks carries the cosine."),
+    Udf("msrobin", _PAIR, "double", "COSS's probabilistic score, of the query a against the library spectrum b."),
+    Udf("coss_cosine", _PAIR, "double", "The cosine of the matched peaks alone, times their number."),
+    Udf("entropy_similarity", _PAIR, "double", "Weighted entropy similarity (Li 2021), from 0 to 1."),
+    Udf("spectral_angle", _PAIR, "double", "1 − 2·acos(cosine)/π."),
+    Udf("matched_peaks", _PAIR, "integer", "The number of peaks matched one to one."),
+    Udf("signal_to_noise", _spectrum(), "double", "The mean of the 2nd to 6th tallest peaks over the median."),
+    Udf(
+        "annotate_peaks",
+        (*_PRECURSOR, Parameter("mz", "float[]"), _tolerance("20ppm"), _FRAGMENTATION),
+        "varchar[]",
+        "Each peak's ion as SpectraST writes it (`y7`, `b5-18^2`, `y3i`, `m2:4`, `IYA`, `p^2`), or `?`.",
+    ),
+    Udf(
+        "consensus",
+        (Parameter("mz_lists", "float[][]"), Parameter("intensity_lists", "float[][]"), _tolerance("80ppm")),
+        "struct(mz float[], intensity float[], n_used integer)",
+        "The consensus of a list of spectra, as in `consensus(list(mz), list(intensity))`.",
+    ),
 )
 
 

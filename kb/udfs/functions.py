@@ -1,7 +1,7 @@
 """The bodies of the SQL functions. Each takes whole columns without nulls."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kb.settings import Settings
-from kb.spectra import annotation, peptides, similarity
-from kb.spectra.arrays import Column, whole
+from ingest.errors import UserError
+from kb.spectra import annotation, measures, peptides, selection, similarity
+from kb.spectra import consensus as merging
+from kb.spectra.arrays import Column, Peaks, list_values, offsets_of, whole
+from kb.spectra.fingerprints import peaks_keys
 from kb.udfs import arguments
 
 
@@ -52,3 +55,73 @@ def cosine(
 ) -> Any:
     a, b = arguments.peaks(mz_a, intensity_a), arguments.peaks(mz_b, intensity_b)
     return similarity.cosine(a, b, *arguments.tolerances(tolerance))
+
+
+def dot_product(*columns: pa.Array) -> Any:
+    *pair, tolerance, power = columns
+    if not all(0 <= each <= 2 for each in power.unique().to_pylist()):
+        raise UserError("The power of a dot product is between 0 and 2.")
+
+    def raised(peaks: Peaks) -> Peaks:
+        lengths = np.diff(peaks.offsets)
+        owners = np.repeat(np.arange(len(lengths)), lengths)
+        shares = peaks.intensity / np.maximum(np.bincount(owners, peaks.intensity), 1e-300)[owners]
+        return Peaks.from_numpy(peaks.offsets, peaks.mz, shares ** (2 * power.to_numpy()[owners]))
+
+    a, b = raised(arguments.peaks(*pair[:2])), raised(arguments.peaks(*pair[2:]))
+    return similarity.cosine(a, b, *arguments.tolerances(tolerance))
+
+
+def spectral_angle(*columns: pa.Array) -> Any:
+    # Single-precision weights leave a cosine of 1 a hair short, which the arc cosine would magnify.
+    return 1 - 2 * np.arccos(np.round(cosine(*columns), 6)) / np.pi
+
+
+def _measure(which: int, *columns: pa.Array, shifts: Any = 0.0, charges: Any = 1) -> Any:
+    a, b = (measures.Prepared.of(arguments.peaks(*columns[first : first + 2])) for first in (0, 2))
+    return measures.measure(a, b, which, *arguments.tolerances(columns[4]), shifts, charges)[:, which]
+
+
+dot_bias = partial(_measure, measures.DOT_BIAS)
+msrobin = partial(_measure, measures.MSROBIN)
+coss_cosine = partial(_measure, measures.COSS)
+entropy_similarity = partial(_measure, measures.ENTROPY)
+
+
+def matched_peaks(*columns: pa.Array) -> Any:
+    return _measure(measures.MATCHED, *columns).astype(np.int32)
+
+
+def shifted_cosine(*columns: pa.Array) -> Any:
+    *pair, shift, tolerance, charge = columns
+    if not np.isfinite(shift.to_numpy()).all():
+        raise UserError("A mass shift must be a finite number.")
+    return _measure(measures.COSINE, *pair, tolerance, shifts=shift, charges=arguments.charges(charge))
+
+
+def signal_to_noise(mz: pa.Array, intensity: pa.Array) -> Any:
+    return selection.signal_to_noise(arguments.peaks(mz, intensity))
+
+
+def annotate_peaks(peptidoform: pa.Array, charge: pa.Array, mz: pa.Array, tolerance: pa.Array, kind: pa.Array) -> Any:
+    offsets, values = list_values(mz)
+    order = np.lexsort((values, np.repeat(np.arange(len(mz)), np.diff(offsets))))
+    peaks, (da, ppm) = arguments.peaks(mz, mz), arguments.tolerances(tolerance)
+    ions = annotation.with_minor_ions(arguments.activation(kind), da + ppm * 1e-3)
+    codes = annotation.annotate(peaks, arguments.peptides(peptidoform), arguments.charges(charge), ions, da, ppm).codes
+    return peaks.as_lists(annotation.labels(codes[np.argsort(order)]))
+
+
+def consensus(mz_lists: pa.Array, intensity_lists: pa.Array, tolerance: pa.Array) -> Any:
+    sizes = mz_lists.value_lengths().to_numpy()
+    if not np.array_equal(sizes, intensity_lists.value_lengths().to_numpy()):
+        raise UserError("The lists of m/z and of intensities hold different numbers of spectra.")
+    peaks, owners = arguments.peaks(mz_lists.flatten(), intensity_lists.flatten()), np.repeat(np.arange(len(sizes)), sizes)
+    # An aggregate's order is arbitrary, so the content sets it. Null and empty spectra take no part.
+    order = np.lexsort((peaks_keys(peaks), owners))
+    order = order[np.diff(peaks.offsets)[order] > 0]
+    groups = offsets_of(np.bincount(owners[order], minlength=len(sizes)))
+    found = merging.consensus(selection.take(peaks, order), groups, *arguments.tolerances(tolerance), merging.Rules())
+    n_used = np.bincount(owners[order], found.is_used, len(sizes)).astype(np.int32)
+    columns = [found.peaks.as_lists(found.peaks.mz), found.peaks.as_lists(found.peaks.intensity), pa.array(n_used)]
+    return pa.StructArray.from_arrays(columns, ["mz", "intensity", "n_used"])

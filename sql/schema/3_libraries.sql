@@ -37,7 +37,65 @@ create table entry_spectra (
     n_candidates integer not null,
     n_replicates integer not null,
     mean_cosine float,
+    peaks_key ubigint not null,
+    has_own_peaks boolean not null,
+    used_psm_ids bigint[],
+    set_aside_psm_ids bigint[]
+);
+
+-- One row per library spectrum that is no stored spectrum: a consensus, a cut one, or an imported one.
+create table entry_peaks (
+    peaks_key ubigint not null,
+    mz float[] not null,
+    intensity float[] not null
+);
+
+-- One row per entry inspected for quality level Q1 or Q2, which a build redoes only when `inspection_key` changes.
+create table entry_purities (
+    library varchar not null,
+    precursor_id bigint not null,
+    inspection_key ubigint not null,
+    impurity float not null
+);
+
+-- One row per ordered pair of inspected entries with similar spectra, like precursors and unlike peptides.
+create table similar_entries (
+    library varchar not null,
+    precursor_id bigint not null,
+    other_precursor_id bigint not null,
+    cosine float not null
+);
+
+-- One row per imported library: its file.
+create table library_files (
+    library varchar not null,
+    path varchar not null,
+    format varchar not null,
+    sha256 varchar not null,
+    n_records bigint not null,
+    left_out map(varchar, varchar) not null
+);
+
+-- One row per precursor of an imported library, with its replicates merged.
+create table imported_entries (
+    library varchar not null,
+    precursor_id bigint not null,
+    is_decoy boolean not null,
+    proteins varchar[] not null,
+    n_replicates integer not null,
+    fragmentation varchar,
+    is_ion_trap boolean not null,
+    rt_seconds double,
+    usi varchar,
     peaks_key ubigint not null
+);
+
+-- One row per operand of a combined library.
+create table library_operands (
+    library varchar not null,
+    operation varchar not null,
+    operand_order integer not null,
+    operand varchar not null
 );
 
 -- One row per build of a library that changed its content, settings or inputs.
@@ -56,7 +114,7 @@ create table releases (
     protein_fdr double,
     protein_fdr_bound double,
     naive_protein_fdr double,
-    is_fdr_controlled boolean not null,
+    is_fdr_controlled boolean,
     unchecked_share double,
     warnings varchar[] not null,
     settings map(varchar, varchar) not null,

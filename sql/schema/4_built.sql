@@ -90,6 +90,14 @@ create table built_ambiguous_entries (
     rival_psm_id bigint not null
 );
 
+-- The view `quality_losses`, as last built.
+create table built_quality_losses (
+    library varchar not null,
+    precursor_id bigint not null,
+    reason varchar not null,
+    other_precursor_id bigint
+);
+
 -- The view `entries`, as last built.
 create table built_entries (
     library varchar not null,
@@ -102,5 +110,9 @@ create table built_entries (
     spectrum_id bigint,
     fragmentation varchar,
     is_ion_trap boolean not null,
-    peaks_key ubigint not null
+    peaks_key ubigint not null,
+    has_own_peaks boolean not null,
+    expected_false decimal(18, 9),
+    rt_seconds double,
+    usi varchar
 );

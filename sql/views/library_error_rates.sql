@@ -8,9 +8,7 @@ with merged_proteins as (
     group by library, pair_key, is_decoy
 ),
 counted as (
-    select library, 'precursor' as level, scored.is_decoy, expected_false
-    from built_precursor_scores as scored
-    join built_entries using (library, precursor_id)
+    select library, 'precursor' as level, is_decoy, expected_false from built_entries
     union all
     select library, 'protein', is_decoy, expected_false from built_picked_proteins where is_accepted
     union all

@@ -1,4 +1,4 @@
--- One row per search and run that a library's filters admit.
+-- One row per search and run that a library's filters admit. A library search never supports its own library.
 create or replace view library_runs as
 with conditions as (
     select condition.library, runs.run_id, condition.is_negated, count(fact.value) > 0 as is_matched
@@ -15,4 +15,6 @@ from libraries
 cross join search_runs
 anti join (from conditions where is_matched = is_negated) as unmet
     on unmet.library = libraries.library and unmet.run_id = search_runs.run_id
+anti join search_ancestors as circular
+    on circular.search_id = search_runs.search_id and circular.searched_library = libraries.library
 where libraries.origin = 'built';

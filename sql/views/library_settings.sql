@@ -1,4 +1,4 @@
--- One row per library that is built from evidence: its settings, typed.
+-- One row per library that is built or imported: the settings that views use, typed.
 create or replace view library_settings as
 with gathered as (
     select library, map(list(name), list(value)) as setting
@@ -24,5 +24,8 @@ select
     setting['reviewed_only']::boolean as reviewed_only,
     setting['remove_ambiguous']::boolean as remove_ambiguous,
     setting['ambiguity_margin']::double as ambiguity_margin,
-    setting['spectrum'] as spectrum
+    setting['spectrum'] as spectrum,
+    setting['quality'] as quality,
+    setting['max_impurity']::double as max_impurity,
+    setting['keep_confirmed_singletons']::boolean as keep_confirmed_singletons
 from gathered;

@@ -44,8 +44,9 @@ select
     n_hits, n_accepted, best_q_value, psm_fdr,
     coalesce(n_taken, 0) as n_taken, coalesce(n_good, 0) as n_good, best_explained_intensity, least_error_ppm,
     scored.score, length_bin, local_fdr, score_threshold, best_peptidoform, proteins, protein_q_value,
-    n_candidates, n_replicates, mean_cosine, rival_peptidoform, rival_score
-from (select library from library_settings)
+    n_candidates, n_replicates, mean_cosine, rival_peptidoform, rival_score,
+    impurity, reason, other_peptidoform
+from (select library from libraries where origin = 'built')
 cross join searched
 join precursors using (precursor_id)
 left join precursor_fates as fates using (library, precursor_id)
@@ -55,4 +56,8 @@ left join built_fdr_windows using (library, precursor_id)
 left join variants using (library, precursor_id)
 left join mapped using (library, precursor_id)
 left join entry_spectra using (library, precursor_id)
-left join rivals using (library, precursor_id);
+left join rivals using (library, precursor_id)
+left join entry_purities using (library, precursor_id)
+left join built_quality_losses using (library, precursor_id)
+left join (select precursor_id as other_precursor_id, peptidoform as other_peptidoform from precursors)
+    using (other_precursor_id);

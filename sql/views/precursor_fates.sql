@@ -7,8 +7,10 @@ select
         case
             when entry_spectra.precursor_id is null then 'candidates'
             when ambiguous.precursor_id is not null then 'ambiguity'
+            when poor.precursor_id is not null then 'library quality'
         end
     ) as lost_at
 from built_precursor_verdicts
 left join entry_spectra using (library, precursor_id)
-left join built_ambiguous_entries as ambiguous using (library, precursor_id);
+left join built_ambiguous_entries as ambiguous using (library, precursor_id)
+left join built_quality_losses as poor using (library, precursor_id);

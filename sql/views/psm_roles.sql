@@ -1,7 +1,7 @@
 -- One row per library and PSM: how far the PSM got towards standing for its precursor.
 create or replace view psm_roles as
 select
-    setting.library, psms.precursor_id, psms.psm_id, explained_intensity, candidate_rank,
+    libraries.library, psms.precursor_id, psms.psm_id, explained_intensity, candidate_rank,
     case
         when psms.rank > 1 then 'lower rank'
         when not psms.is_accepted then 'not accepted'
@@ -9,12 +9,16 @@ select
         when not taken.passes_quality then 'poor quality'
         when taken.peaks_key is null then 'no spectrum'
         when candidate_rank is null then 'duplicate or past the cap'
+        when is_used then 'in the consensus'
+        when not is_used then 'set aside'
         when chosen.psm_id is not null then 'chosen'
         when takes_part then 'candidate'
         else 'candidate, taking no part'
     end as psm_role
-from library_settings as setting
+from libraries
 cross join psms
 left join library_psms as taken using (library, precursor_id, psm_id)
 left join candidates using (library, precursor_id, psm_id)
-left join entry_spectra as chosen using (library, precursor_id, psm_id);
+left join entry_spectra as chosen using (library, precursor_id, psm_id)
+left join entry_replicates using (library, precursor_id, psm_id)
+where origin = 'built';

@@ -1,0 +1,143 @@
+"""`kb import`: another program's library as one of ours. Its replicates merge into a consensus."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest import formats
+from ingest.errors import UserError
+from ingest.schemas import LIBRARY_ENTRIES, Report
+from ingest.streams import sha256
+from kb import progress
+from kb.evidence.precursors import forget_unused_precursors, store_precursors
+from kb.library import catalogue
+from kb.library.building import finish
+from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
+from kb.settings import Settings
+from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
+from kb.spectra.arrays import Peaks, offsets_of
+from kb.spectra.peptides import Peptides, precursor_mz
+from kb.spectra.selection import spans, take, tallest
+from kb.store.rows import Operation, arrow, batches, column, create_temporary, insert_arrow, insert_row, scalar
+from kb.store.spool import Spool
+
+log = logging.getLogger(__name__)
+
+_ENTRY = ["precursor_id", "is_decoy", "proteins", "fragmentation", "is_ion_trap", "rt_seconds", "usi"]
+
+
+def import_library(con: Connection, path: Path, library: str, changes: Mapping[str, Any]) -> None:
+    """Importing under the same name again replaces the entries, as a new release."""
+    operation = Operation(con, "import", {"file": str(path), "library": library, **changes})
+    catalogue.register(con, library, "imported")
+    con.execute("delete from settings where library = ?", [library])
+    settings = catalogue.change_settings(con, library, {"spectrum": "consensus", **changes})
+    format_, report = formats.detect(path), Report()
+    with progress.step("Reading the library"):
+        _stage(con, format_.read_library(path, report))
+    left_out = "; ".join(f"{n:,} ({reason})" for reason, n in sorted(report.left_out.items()))
+    n_read = scalar(con, "select count(*) from replicates")
+    if n_read == 0:
+        raise UserError(f"{path} gives no library entry. Left out: {left_out or 'nothing'}.")
+    for message in report.warnings + [f"left out {left_out}"] * bool(left_out):
+        log.warning("%s: %s.", path.name, message)
+    for table in ("imported_entries", "library_files"):
+        con.execute(f"delete from {table} where library = ?", [library])
+    insert_row(
+        con,
+        "library_files",
+        library=library,
+        path=str(path.absolute()),
+        format=format_.name,
+        sha256=sha256(path),
+        n_records=n_read,
+        left_out=dict(report.left_out),
+    )
+    store_precursors(con, "select peptidoform, sequence, charge, precursor_mz from replicates")
+    _describe_acquisition(con, settings)
+    _merge_replicates(con, library, settings, n_read)
+    finish(con, library, operation)
+    forget_unused_precursors(con)
+
+
+def _stage(con: Connection, stream: Iterable[pa.RecordBatch]) -> None:
+    def extended(rows: pa.Table) -> pa.Table:
+        rows = with_peaks(rows, Peaks.of(rows["mz"], rows["intensity"]))
+        return rows.append_column("precursor_mz", pa.array(precursor_mz(rows["peptidoform"], rows["charge"])))
+
+    create_temporary(con, "replicates", extended(LIBRARY_ENTRIES.empty_table()))
+    for batch in stream:
+        insert_arrow(con, "replicates", extended(pa.table(batch)))
+
+
+def _describe_acquisition(con: Connection, settings: Settings) -> None:
+    """Fill `acquisitions`: for each fragmentation type that the file states, or leaves out, what the peaks show."""
+    con.execute("create or replace temp table acquisitions (stated varchar, fragmentation varchar, is_ion_trap boolean)")
+    kinds = set()
+    for stated in column(con, "select distinct fragmentation from replicates"):
+        if stated and settings.fragmentation not in ("one", "any") and stated not in settings.fragmentation.split(","):
+            log.info("Left out the entries of type %s.", stated)
+            continue
+        sample = arrow(
+            con,
+            """
+            from replicates
+            where rowid in (
+                select rowid from replicates where fragmentation is not distinct from ? order by peaks_key limit ?
+            )
+            """,
+            [stated, MATCHES_TO_INFER_FROM],
+        )
+        peaks, peptides = Peaks.of(sample["mz"], sample["intensity"]), Peptides.of(sample["peptidoform"])
+        found, is_ion_trap = infer_acquisition(peaks, peptides, sample["charge"])
+        insert_row(con, "acquisitions", stated=stated, fragmentation=stated or found, is_ion_trap=is_ion_trap)
+        kinds |= {stated or found} - {None}
+    if settings.fragmentation == "one" and len(kinds) > 1:
+        raise UserError(
+            f"The file mixes fragmentation types ({', '.join(sorted(kinds))}). Choose one with --fragmentation, "
+            "or mix them with --fragmentation any."
+        )
+
+
+def _merge_replicates(con: Connection, library: str, settings: Settings, n_read: int) -> None:
+    """Where a precursor is both, its targets stand and its decoys go."""
+    query = """
+        select precursor_id, acquisitions.* exclude (stated), replicates.* exclude (fragmentation)
+        from replicates
+        join precursor_ids using (peptidoform, charge)
+        join acquisitions on stated is not distinct from replicates.fragmentation
+        anti join (select peptidoform, charge, true as is_decoy from replicates where not is_decoy)
+            using (peptidoform, charge, is_decoy)
+        order by precursor_id, peaks_key, rt_seconds, usi, proteins
+    """
+    spool = Spool(con)
+    with progress.step("Merging replicates", n_read) as advance:
+        for rows, groups in whole_precursors(batches(con, query)):
+            is_alone = np.diff(groups) == 1
+            if is_alone.any():  # A lone entry is its maker's finished work, and keeps its peaks.
+                alone = rows.take(groups[:-1][is_alone])
+                peaks = Peaks.of(alone["mz"], alone["intensity"])
+                peaks = tallest(peaks, settings.top_peaks) if settings.top_peaks else peaks
+                spool.write(with_peaks(alone.select([*_ENTRY, "n_replicates"]), peaks))
+            if not is_alone.all():
+                offsets, positions = spans(groups, np.flatnonzero(~is_alone))
+                spool.write(_merged(rows.take(positions), offsets, settings))
+            advance(rows.num_rows)
+    con.execute("drop table replicates")
+    for rows in spool:
+        store_own_peaks(con, rows)
+        entries = rows.drop_columns(["mz", "intensity"])
+        insert_arrow(con, "imported_entries", entries.append_column("library", pa.repeat(library, rows.num_rows)))
+
+
+def _merged(rows: pa.Table, groups: np.ndarray, settings: Settings) -> pa.Table:
+    merged = merge(rows, groups, settings)
+    peaks = merged.peaks or take(Peaks.of(rows["mz"], rows["intensity"]), merged.leaders)
+    n_replicates = np.add.reduceat(rows["n_replicates"].to_numpy() * merged.is_used, groups[:-1])
+    return with_peaks(rows.select(_ENTRY).take(merged.leaders).append_column("n_replicates", pa.array(n_replicates)), peaks)

@@ -1,0 +1,1 @@
+"""Search spectra against a library."""

@@ -1,0 +1,65 @@
+"""Where a finished search goes besides its tables: files, a dataset, and the caller."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from duckdb import DuckDBPyConnection as Connection
+
+from ingest.errors import UserError
+from kb.export import entrapment_plot
+from kb.export.hits import HITS, write_hits, writer_for
+from kb.export.target import check_target, written_whole
+from kb.search.options import TOP_HITS, Options
+from kb.store.connection import scratch_folder
+from kb.store.rows import scalar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PLOTTED_FDR = 0.05
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Made before the search, so that a mistake in it is told at once."""
+
+    database: Path
+    options: Options
+    ranks: int
+    out: Path | None
+    plot: Path | None
+    dataset: str | None
+    fasta: Sequence[Path]
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.ranks <= TOP_HITS:
+            raise UserError(f"A search keeps {TOP_HITS} hits a spectrum, so ranks is from 1 to {TOP_HITS}.")
+        for path in filter(None, (self.out, self.plot)):
+            check_target(path, self.database)
+        if self.out:
+            writer_for(self.out)
+        if self.plot and not (self.options.entrapment and self.plot.suffix.lower() == ".svg"):
+            raise UserError("--entrapment-plot needs --entrapment spectra, and a name that ends in .svg.")
+        if self.dataset is not None and self.options.max_shift:
+            raise UserError("An open search's matches have unexplained masses, and cannot be a dataset's evidence.")
+        if self.fasta and self.dataset is None:
+            raise UserError("--fasta belongs to the --dataset that the matches are added to.")
+
+    def deliver(self, con: Connection, search_id: int) -> "pd.DataFrame":
+        if self.dataset is not None:
+            from kb.search.evidence import add_as_evidence
+
+            add_as_evidence(con, search_id, self.dataset, self.fasta, scratch_folder(self.database))
+        if self.out:
+            write_hits(con, self.database, self.out, search_id, self.ranks)
+        if self.plot:
+            query = "select q_value, coalesce(false_share, 0) from entrapment_curves where library_search_id = ? order by 1"
+            curve = con.execute(query, [search_id]).fetchall()
+            with written_whole(self.plot, self.database) as draft:
+                draft.write_text(entrapment_plot.plot(curve, max(PLOTTED_FDR, self.options.fdr)), encoding="utf-8")
+        hits = con.execute(HITS.format(search_id=search_id, ranks=self.ranks)).df()
+        score_name = scalar(con, "select score_name from library_searches where library_search_id = ?", [search_id])
+        hits.attrs = {"library_search_id": search_id, "score_name": score_name}
+        return hits

@@ -1,0 +1,48 @@
+"""The numbers by which hits are scored."""
+
+import numpy as np
+import pyarrow as pa
+
+from kb.spectra.arrays import kernel
+
+# SpectraST 5's penalty on a dot bias: too low is a match of noise, too high a match of a few tall peaks.
+_BIASES, _PENALTIES, _LEAST_BIAS, _NOISE_PENALTY = (0.32, 0.35, 0.45), (0.0, 0.12, 0.24), 0.09, 0.12
+_LEAD_SHARE = 0.4
+
+
+def f_values(cosine: np.ndarray, lead: np.ndarray, dot_bias: np.ndarray) -> np.ndarray:
+    """SpectraST's F-value."""
+    relative_lead = np.minimum(np.maximum(lead, 0) / np.maximum(cosine, 1e-9), 2 * cosine)
+    penalty = np.where(dot_bias < _LEAST_BIAS, _NOISE_PENALTY, np.interp(dot_bias, _BIASES, _PENALTIES))
+    return (1 - _LEAD_SHARE) * cosine + _LEAD_SHARE * relative_lead - penalty
+
+
+def features(hits: pa.Table) -> dict[str, np.ndarray]:
+    """What the learned score weighs. None of it tells a decoy from a false target."""
+    column = {name: hits[name].to_numpy() for name in hits.column_names}
+    found = {name: column[name] for name in ("cosine", "dot_bias", "lead", "entropy_similarity", "f_value")}
+    found |= {name: column[name] for name in ("query_share", "library_share", "fragment_error")}
+    found |= {f"log_{name}": np.log1p(column[name]) for name in ("msrobin", "coss_cosine", "matched_peaks", "length")}
+    return found | {
+        "precursor_error": np.abs(column["precursor_error_ppm"]),
+        "has_isotope_error": column["isotope_error"] > 0,
+        "is_shifted": column["mass_shift"] != 0,
+        "is_highly_charged": column["charge"] > 2,
+    }
+
+
+def ranks(queries: np.ndarray, scores: np.ndarray, is_decoy: np.ndarray, spectrum_keys: np.ndarray) -> np.ndarray:
+    """From 1 within each query, whose hits are adjacent. A bit of the spectrum settles a target-decoy tie."""
+    return _ranks(queries, scores.astype(np.float64), is_decoy == (spectrum_keys % 2 == 0))
+
+
+@kernel
+def _ranks(queries: np.ndarray, scores: np.ndarray, loses_ties: np.ndarray) -> np.ndarray:
+    found, first = np.ones(len(queries), np.int8), 0
+    for hit in range(len(queries)):
+        if queries[hit] != queries[first]:
+            first = hit
+        for earlier in range(first, hit):
+            is_better = (scores[hit], loses_ties[earlier]) > (scores[earlier], loses_ties[hit])
+            found[earlier if is_better else hit] += 1
+    return found

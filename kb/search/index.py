@@ -1,0 +1,142 @@
+"""A library's entries and generated decoys, prepared for search and cached beside the knowledge base.
+
+The cache is flat arrays in precursor m/z order, named for the release's digest. It can be deleted at any time.
+"""
+
+import hashlib
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection as Connection
+
+from kb import __version__, progress
+from kb.library.decoy_entries import entry_condition, read_targets, with_decoys
+from kb.search.candidates import Entries
+from kb.search.preparation import prepare
+from kb.spectra.arrays import Peaks, frozen, offsets_of
+from kb.spectra.homology import Ladders
+from kb.spectra.measures import Prepared
+from kb.spectra.peptides import Peptides
+from kb.store.rows import batches, scalar
+
+_ARRAYS = {
+    "n_peaks": np.int32,
+    "mz": np.float32,
+    "weights": np.float32,
+    "levels": np.uint8,
+    "entropy_powers": np.float32,
+    "entropy_sums": np.float32,
+    "precursor_mz": np.float64,
+    "charge": np.int8,
+    "is_decoy": np.bool_,
+    "is_ion_trap": np.bool_,
+    "length": np.int16,
+    "ladders": np.float32,
+    "sequence_keys": np.uint64,
+}
+_DESCRIPTION = ["peptidoform", "sequence", "charge", "precursor_mz", "is_decoy", "decoy_of", "proteins", "peaks_key"]
+_DESCRIPTIONS_FILE = "entries.arrow"
+
+
+def index_folder(database: Path, library: str) -> Path:
+    return database.with_name(f"{database.name}.index") / hashlib.sha256(library.encode()).hexdigest()[:12]
+
+
+class Index:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._offsets = frozen(offsets_of(self._mapped("n_peaks")), np.int64)
+        self.precursor_mz, self.charges = self._mapped("precursor_mz"), self._mapped("charge")
+        self.is_decoy, self.lengths = self._mapped("is_decoy"), self._mapped("length")
+        self.is_ion_trap = bool(self._mapped("is_ion_trap").mean() > 0.5)
+
+    @classmethod
+    def of(cls, con: Connection, database: Path, library: str, digest: str, decoy_method: str) -> "Index":
+        home = index_folder(database, library)
+        version = f"{digest[:24]}-{__version__}"
+        folder = home / f"{version}-{decoy_method}"
+        if not _is_whole(folder):
+            for other in home.glob("*"):
+                if other == folder or not other.name.startswith(version):
+                    shutil.rmtree(other, ignore_errors=True)
+            draft = home / "draft"
+            draft.mkdir(parents=True, exist_ok=True)
+            try:
+                _write(con, library, decoy_method, draft)
+                draft.rename(folder)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+        return cls(folder)
+
+    def entries(self) -> Entries:
+        """Mapped anew at each call: the pages that a caller touches leave memory when it lets go."""
+        spectra = Prepared(self._offsets, *(self._mapped(name) for name in Prepared._fields[1:]))
+        return Entries(spectra, self.precursor_mz, self.charges)
+
+    def ladders(self) -> Ladders:
+        offsets = frozen(offsets_of(self.lengths), np.int64)
+        return Ladders(offsets, self._mapped("ladders"), self._mapped("sequence_keys"))
+
+    def describe(self, is_wanted: np.ndarray) -> Iterator[pa.RecordBatch]:
+        """The flagged entries' rows of `searched_entries`."""
+        first = 0
+        with pa.OSFile(str(self._folder / _DESCRIPTIONS_FILE)) as file:
+            for batch in pa.ipc.open_stream(file):
+                rows = np.flatnonzero(is_wanted[first : first + batch.num_rows])
+                yield batch.take(rows).append_column("entry", pa.array(first + rows))
+                first += batch.num_rows
+
+    def _mapped(self, name: str) -> np.ndarray:
+        path = self._folder / name
+        return frozen(np.memmap(path, _ARRAYS[name], "r") if path.stat().st_size else [], _ARRAYS[name])
+
+
+def _sizes(folder: Path) -> str:
+    return " ".join(str((folder / name).stat().st_size) for name in [*_ARRAYS, _DESCRIPTIONS_FILE])
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        return (folder / "sizes").read_text() == _sizes(folder)
+    except OSError:
+        return False
+
+
+def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> None:
+    chosen = f"where library = ? and {entry_condition(con, library)}"
+    query = f"""
+        select
+            peptidoform, sequence, charge, precursor_mz, is_decoy, proteins, peaks_key, fragmentation, is_ion_trap,
+            mz, intensity
+        from library_entries {chosen}
+        order by precursor_mz, peptidoform, charge
+    """
+    n_entries, targets = scalar(con, f"select count(*) from built_entries {chosen}", [library]), read_targets(con, library)
+    with ExitStack() as stack, progress.step("Making decoys and the index", 2 * n_entries) as advance:
+        files = {name: stack.enter_context((folder / name).open("wb")) for name in _ARRAYS}
+        sink, writer = stack.enter_context(pa.OSFile(str(folder / _DESCRIPTIONS_FILE), "wb")), None
+        for batch in with_decoys(batches(con, query, [library]), targets, decoy_method):
+            for name, values in _arrays(batch).items():
+                files[name].write(frozen(values, _ARRAYS[name]))
+            described = batch.select(_DESCRIPTION)
+            writer = writer or stack.enter_context(pa.ipc.new_stream(sink, described.schema))
+            writer.write_batch(described)
+            advance(batch.num_rows)
+    (folder / "sizes").write_text(_sizes(folder))
+
+
+def _arrays(batch: pa.RecordBatch) -> dict[str, object]:
+    spectra = prepare(Peaks.of(batch["mz"], batch["intensity"]), batch["precursor_mz"])._asdict()
+    ladders = Ladders.of(Peptides.of(batch["peptidoform"]))
+    return {
+        "n_peaks": np.diff(spectra.pop("offsets")),
+        **spectra,
+        **{name: batch[name] for name in ("precursor_mz", "charge", "is_decoy", "is_ion_trap")},
+        "length": np.diff(ladders.offsets),
+        "ladders": ladders.masses,
+        "sequence_keys": ladders.sequence_keys,
+    }

@@ -1,0 +1,296 @@
+"""Every measure of similarity between a query and a library spectrum, from one matching of their peaks.
+
+Peaks are matched one to one, the largest products first; with a mass shift, a peak may also match at the shift
+over each fragment charge.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel, per_row
+from kb.spectra.matching import root_weights
+
+MEASURES = (
+    "cosine",
+    "dot_bias",
+    "matched_peaks",
+    "coss_cosine",
+    "query_share",
+    "library_share",
+    "fragment_error",
+    "entropy_similarity",
+    "msrobin",
+)
+COSINE, DOT_BIAS, MATCHED, COSS, QUERY_SHARE, LIBRARY_SHARE, FRAGMENT_ERROR, ENTROPY, MSROBIN = range(len(MEASURES))
+
+WINDOW_TH, DEEPEST_LEVEL = 100, 10
+_ENTROPY_OF_A_RICH_SPECTRUM = 3.0
+
+
+class Prepared(NamedTuple):
+    """Spectra with all that the measures need of each alone."""
+
+    offsets: np.ndarray
+    mz: np.ndarray
+    weights: np.ndarray  # Square roots of the intensities' shares.
+    levels: np.ndarray  # A peak's rank from 0 in its 100 Th window, up to DEEPEST_LEVEL.
+    entropy_powers: np.ndarray  # Li 2021 flattens a poor spectrum by raising its shares to this power,
+    entropy_sums: np.ndarray  # and divides them by this.
+
+    @classmethod
+    def of(cls, peaks: Peaks) -> "Prepared":
+        n, weights = peaks.n_spectra, frozen(root_weights(peaks), np.float32)
+        levels, powers, sums = np.zeros(len(weights), np.uint8), np.ones(n, np.float32), np.ones(n, np.float32)
+        in_parallel(_prepare, n, peaks, weights, levels, powers, sums)
+        tail = frozen(levels, np.uint8), frozen(powers, np.float32), frozen(sums, np.float32)
+        return cls(peaks.offsets, peaks.mz, weights, *tail)
+
+
+class Bench(NamedTuple):
+    """Room for one comparison: the pairs within tolerance, and which peaks are taken."""
+
+    left: np.ndarray
+    right: np.ndarray
+    products: np.ndarray
+    errors: np.ndarray
+    taken_left: np.ndarray
+    taken_right: np.ndarray
+
+
+def measure(a: Prepared, b: Prepared, last: int, da: Any, ppm: Any, shifts: Any = 0.0, charges: Any = 1) -> np.ndarray:
+    """Row i compares spectrum i of each, with a column for each of MEASURES up to `last`."""
+    rows = frozen(np.arange(len(a.offsets) - 1), np.int64)
+    return measure_rows(a, rows, b, rows, last, da, ppm, shifts, charges)
+
+
+def measure_rows(
+    a: Prepared, rows_a: Any, b: Prepared, rows_b: Any, last: int, da: Any, ppm: Any, shifts: Any, charges: Any
+) -> np.ndarray:
+    n = len(rows_a)
+    found = np.zeros((n, len(MEASURES)))
+    pairs = a, frozen(rows_a, np.int64), b, frozen(rows_b, np.int64)
+    reals = [per_row(values, n, np.float64) for values in (da, ppm, shifts)]
+    in_parallel(_measure, n, *pairs, *reals, per_row(charges, n, np.int64), last, found)
+    return found
+
+
+@kernel
+def bench(size: int) -> Bench:
+    return Bench(
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size),
+        np.empty(size, np.float32),
+        np.zeros(size, np.bool_),
+        np.zeros(size, np.bool_),
+    )
+
+
+@kernel
+def compare(
+    room: Bench,
+    a: Prepared,
+    row_a: int,
+    b: Prepared,
+    row_b: int,
+    da: float,
+    ppm: float,
+    shift: float,
+    max_charge: int,
+    last: int,
+    found: np.ndarray,
+) -> None:
+    """Fill `found` with the measures up to `last`; the costly ones come late in MEASURES."""
+    in_a, in_b = slice(a.offsets[row_a], a.offsets[row_a + 1]), slice(b.offsets[row_b], b.offsets[row_b + 1])
+    mz_a, weights_a, mz_b, weights_b = a.mz[in_a], a.weights[in_a], b.mz[in_b], b.weights[in_b]
+    n_close = _list_pairs(room, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
+    if max(n_close, len(mz_a), len(mz_b)) > len(room.left):
+        room = bench(max(n_close, len(mz_a), len(mz_b)))
+        _list_pairs(room, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
+    is_contested = _put_in_order(room, n_close)
+    left, right, products, errors, taken_left, taken_right = room
+    dot = squares = count = share_a = share_b = raw_a = raw_b = error = entropy = 0.0
+    for pair in range(n_close):
+        i, j = left[pair], right[pair]
+        if taken_left[i] or taken_right[j]:
+            continue
+        taken_left[i] = taken_right[j] = True
+        x, y = np.float64(weights_a[i]) ** 2, np.float64(weights_b[j]) ** 2
+        dot, squares, count = dot + products[pair], squares + x * y, count + 1
+        share_a, share_b, raw_a, raw_b = share_a + x, share_b + y, raw_a + x * x, raw_b + y * y
+        error += errors[pair] * products[pair]
+        if last >= ENTROPY and x > 0 and y > 0:
+            x = (x ** a.entropy_powers[row_a] if a.entropy_powers[row_a] < 1 else x) / a.entropy_sums[row_a]
+            y = (y ** b.entropy_powers[row_b] if b.entropy_powers[row_b] < 1 else y) / b.entropy_sums[row_b]
+            entropy += x * math.log(1 + y / x) + y * math.log(1 + x / y)
+    _release(room, n_close)
+    found[COSINE], found[MATCHED], found[ENTROPY] = min(dot, 1.0), count, min(entropy / math.log(4), 1.0)
+    found[QUERY_SHARE], found[LIBRARY_SHARE] = share_a, share_b
+    found[DOT_BIAS] = math.sqrt(squares) / dot if dot > 0 else 0.0
+    found[COSS] = squares / math.sqrt(raw_a * raw_b) * count if dot > 0 else 0.0
+    found[FRAGMENT_ERROR] = error / dot if dot > 0 else 1.0
+    if last >= MSROBIN:
+        found[MSROBIN] = _msrobin(room, n_close, is_contested, weights_a, a.levels[in_a], weights_b, b.levels[in_b])
+
+
+@kernel
+def _list_pairs(
+    room: Bench,
+    mz_a: np.ndarray,
+    weights_a: np.ndarray,
+    mz_b: np.ndarray,
+    weights_b: np.ndarray,
+    da: float,
+    ppm: float,
+    shift: float,
+    max_charge: int,
+) -> int:
+    """Returns the number of pairs within tolerance, even where the bench holds fewer."""
+    left, right, products, errors = room.left, room.right, room.products, room.errors
+    count = 0
+    for charge in range(max_charge + 1 if shift != 0 else 1):
+        offset, low = shift / charge if charge else 0.0, 0
+        for j in range(len(mz_b)):
+            value = mz_b[j] + offset
+            width = da + ppm * 1e-6 * value
+            while low < len(mz_a) and value - mz_a[low] > width:
+                low += 1
+            i = low
+            while i < len(mz_a) and mz_a[i] - value <= da + ppm * 1e-6 * max(mz_a[i], value):
+                if count < len(left):
+                    left[count], right[count], products[count] = i, j, np.float64(weights_a[i]) * weights_b[j]
+                    errors[count] = abs(mz_a[i] - value) / (width + 1e-12)
+                count, i = count + 1, i + 1
+    return count
+
+
+@kernel
+def _put_in_order(room: Bench, n_close: int) -> bool:
+    """Sort the pairs by falling product, then by m/z, if any two want one peak; returns whether they do."""
+    left, right, products, errors, taken_left, taken_right = room
+    is_contested = False
+    for pair in range(n_close):
+        is_contested |= taken_left[left[pair]] | taken_right[right[pair]]
+        taken_left[left[pair]] = taken_right[right[pair]] = True
+    _release(room, n_close)
+    gap = n_close // 3 + 1 if is_contested else 0
+    while gap:  # Shell's sort: in place, and quick on a few dozen.
+        for pair in range(gap, n_close):
+            i, j, product, error, at = left[pair], right[pair], products[pair], errors[pair], pair
+            while at >= gap and (-products[at - gap], right[at - gap], left[at - gap]) > (-product, j, i):
+                left[at], right[at] = left[at - gap], right[at - gap]
+                products[at], errors[at] = products[at - gap], errors[at - gap]
+                at -= gap
+            left[at], right[at], products[at], errors[at] = i, j, product, error
+        gap = gap // 3 + 1 if gap > 1 else 0
+    return is_contested
+
+
+@kernel
+def _release(room: Bench, n_close: int) -> None:
+    for pair in range(n_close):
+        room.taken_left[room.left[pair]] = room.taken_right[room.right[pair]] = False
+
+
+@kernel
+def _msrobin(
+    room: Bench,
+    n_close: int,
+    is_contested: bool,
+    weights_a: np.ndarray,
+    levels_a: np.ndarray,
+    weights_b: np.ndarray,
+    levels_b: np.ndarray,
+) -> float:
+    """Shiferaw 2020: the best, over the top q peaks of each window, of -10 log10 P times the matched shares.
+
+    P is the chance of at least k matches among the library spectrum's n peaks, each with chance q/100.
+    """
+    left, right, taken_left, taken_right = room.left, room.right, room.taken_left, room.taken_right
+    if n_close == 0:
+        return 0.0
+    at_level = np.zeros((3, DEEPEST_LEVEL + 1))
+    for i in range(len(weights_a)):
+        at_level[0, levels_a[i]] += np.float64(weights_a[i]) ** 2
+    for j in range(len(weights_b)):
+        at_level[1, levels_b[j]] += np.float64(weights_b[j]) ** 2
+        at_level[2, levels_b[j]] += 1
+    best = total_a = total_b = n = 0.0
+    for q in range(1, DEEPEST_LEVEL + 1):
+        total_a, total_b, n = total_a + at_level[0, q - 1], total_b + at_level[1, q - 1], n + at_level[2, q - 1]
+        k, matched_a, matched_b = 0, 0.0, 0.0
+        for pair in range(n_close):
+            i, j = left[pair], right[pair]
+            if max(levels_a[i], levels_b[j]) < q and not (taken_left[i] or taken_right[j]):
+                taken_left[i] = taken_right[j] = is_contested
+                k, matched_a, matched_b = k + 1, matched_a + weights_a[i] ** 2, matched_b + weights_b[j] ** 2
+        if is_contested:
+            _release(room, n_close)
+        if matched_a > 0 and matched_b > 0:
+            shares = matched_a / total_a * matched_b / total_b
+            best = max(best, -10 * _log10_binomial_tail(k, int(n), q / WINDOW_TH) * shares)
+    return best
+
+
+@kernel
+def _log10_binomial_tail(k: int, n: int, p: float) -> float:
+    if k < n * p - 30 * math.sqrt(n * p):
+        return 0.0
+    first = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1) + k * math.log(p)
+    first += (n - k) * math.log1p(-p)
+    total = term = 1.0
+    for j in range(k, n):
+        term *= (n - j) / (j + 1) * p / (1 - p)
+        total += term
+        if term < 1e-8 * total:
+            break
+    return min(0.0, (first + math.log(total)) / math.log(10))
+
+
+@kernel
+def _measure(
+    start: int,
+    stop: int,
+    a: Prepared,
+    rows_a: np.ndarray,
+    b: Prepared,
+    rows_b: np.ndarray,
+    da: np.ndarray,
+    ppm: np.ndarray,
+    shifts: np.ndarray,
+    charges: np.ndarray,
+    last: int,
+    found: np.ndarray,
+) -> None:
+    room = bench(4096)
+    for k in range(start, stop):
+        compare(room, a, rows_a[k], b, rows_b[k], da[k], ppm[k], shifts[k], charges[k], last, found[k])
+
+
+@kernel
+def _prepare(
+    start: int, stop: int, peaks: Peaks, weights: np.ndarray, levels: np.ndarray, powers: np.ndarray, sums: np.ndarray
+) -> None:
+    mz, intensity = peaks.mz, peaks.intensity
+    for row in range(start, stop):
+        begin, end = peaks.offsets[row], peaks.offsets[row + 1]
+        low = high = begin
+        entropy = 0.0
+        for peak in range(begin, end):
+            if peak == high:
+                low, limit = peak, (int(mz[peak]) // WINDOW_TH + 1) * WINDOW_TH
+                while high < end and mz[high] < limit:
+                    high += 1
+            taller = 0
+            for other in range(low, high):
+                taller += (intensity[other] > intensity[peak]) | ((intensity[other] == intensity[peak]) & (other < peak))
+            levels[peak] = min(taller, DEEPEST_LEVEL)
+            share = weights[peak] * weights[peak]
+            entropy -= share * np.log(share) if share > 0 else 0.0
+        if entropy < _ENTROPY_OF_A_RICH_SPECTRUM:
+            powers[row], total = 0.25 + 0.25 * entropy, 0.0
+            for peak in range(begin, end):
+                total += np.float64(weights[peak]) ** (2 * powers[row])
+            sums[row] = total
