@@ -28,9 +28,7 @@ ELECTRON_LEAD = 1.3
 def infer_acquisition(peaks: Peaks, peptides: Peptides, charges: Any) -> tuple[str | None, bool]:
     """The fragmentation type and whether fragments are of ion-trap accuracy; (None, False) if nothing shows."""
     spectrum_of_peak = np.repeat(np.arange(peaks.n_spectra), np.diff(peaks.offsets))
-    shares = (
-        peaks.intensity / np.bincount(spectrum_of_peak, peaks.intensity)[spectrum_of_peak] / peaks.n_spectra
-    )
+    shares = peaks.intensity / np.bincount(spectrum_of_peak, peaks.intensity)[spectrum_of_peak] / peaks.n_spectra
     backbone = {}
     for activation in (COLLISION, ELECTRON):
         codes, errors = annotate(peaks, peptides, charges, activation, SEARCH_WIDTH_DA)

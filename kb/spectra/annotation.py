@@ -8,18 +8,16 @@ import pyarrow.compute as pc
 
 from ingest.peptidoform import HYDROGEN, PROTON, WATER
 from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, kernel, per_row
-from kb.spectra.tolerance import labelling_tolerances
 from kb.spectra.peptides import ITRAQ, OXIDATION, PHOSPHO, TMT, Peptides
+from kb.spectra.tolerance import labelling_tolerances
 
 ISOTOPE = 1.0033548378
-AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID, HYDROGEN = 17.026549101, 27.994914620, 97.976895573, 1.007825032
+AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID = 17.026549101, 27.994914620, 97.976895573
 METHANESULFENIC_ACID = 63.998285
 COLLISION, ELECTRON = 1, 2
 # Ions that name peaks, but do not count towards MassIVE-KB's explained intensity.
 MINOR, INTERNAL = 4, 8
-_ACTIVATIONS = {"ETD": ELECTRON, "ECD": ELECTRON} | dict.fromkeys(
-    ("EThcD", "ETciD", "UVPD"), COLLISION | ELECTRON
-)
+_ACTIVATIONS = {"ETD": ELECTRON, "ECD": ELECTRON} | dict.fromkeys(("EThcD", "ETciD", "UVPD"), COLLISION | ELECTRON)
 
 N_TERMINAL, C_TERMINAL, PRECURSOR, REPORTER, IMMONIUM, MIDDLE = range(6)
 
@@ -72,9 +70,7 @@ IONS = (
     Ion("I", "", IMMONIUM, -CARBON_MONOXIDE, MINOR, 2),
     Ion("m", "", MIDDLE, 0, INTERNAL, 3.5),
 )
-_PART, _SHIFT, _ACTIVATION, _RARITY, _NEEDS = (
-    np.array(values) for values in list(zip(*IONS, strict=True))[2:]
-)
+_PART, _SHIFT, _ACTIVATION, _RARITY, _NEEDS = (np.array(values) for values in list(zip(*IONS, strict=True))[2:])
 _TMT_CHANNELS, _ITRAQ_CHANNELS = (126, 135), (113, 121)
 _CHANNEL_WIDTH = 0.025  # Holds every isotopologue of a reporter of one nominal mass.
 _ERROR_WEIGHT = 4.0
@@ -97,9 +93,7 @@ def activations(fragmentation: Column) -> np.ndarray:
     return np.array([*_ACTIVATIONS.values(), COLLISION])[frozen(found, np.int64)]
 
 
-def annotate(
-    peaks: Peaks, peptides: Peptides, charges: Any, activation: Any, da: Any, ppm: Any = 0.0
-) -> Annotations:
+def annotate(peaks: Peaks, peptides: Peptides, charges: Any, activation: Any, da: Any, ppm: Any = 0.0) -> Annotations:
     """Spectrum i against peptide i. The other arguments are columns, or one value for all."""
     n = peaks.n_spectra
     found = Annotations(np.zeros(len(peaks.mz), np.int32), np.zeros(len(peaks.mz), np.float32))
@@ -120,6 +114,11 @@ def with_minor_ions(activation: np.ndarray, da: np.ndarray) -> np.ndarray:
     return activation | (activation & COLLISION != 0) * (MINOR + INTERNAL * (da < 0.1))
 
 
+def is_short_ion(codes: np.ndarray) -> np.ndarray:
+    """Terminal ions of one or two residues, and internal ions: those that unrelated peptides often share."""
+    return (codes & ORDINAL_MASK <= 2) | (codes >> ION_SHIFT == _PART.tolist().index(MIDDLE))
+
+
 def explained_intensity(
     peaks: Peaks, peptides: Peptides, charges: Any, activation: Any, da: Any, ppm: Any, exclusion_th: float
 ) -> np.ndarray:
@@ -133,9 +132,7 @@ def explained_intensity(
 def labels(codes: np.ndarray) -> pa.Array:
     """SpectraST's spelling: `y7`, `b5-18^2`, `y3i`, `p^2`, and `?` for no ion."""
     encoded = pa.array(codes).dictionary_encode()
-    return pa.array([_label(code) for code in encoded.dictionary.to_pylist()], pa.string()).take(
-        encoded.indices
-    )
+    return pa.array([_label(code) for code in encoded.dictionary.to_pylist()], pa.string()).take(encoded.indices)
 
 
 def _label(code: int) -> str:

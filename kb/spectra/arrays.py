@@ -12,9 +12,7 @@ from kb import resources
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
-    cache=True, nogil=True, error_model="numpy"
-)
+kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 CHUNKS_PER_THREAD = 8
 

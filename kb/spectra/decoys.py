@@ -32,12 +32,16 @@ class Targets(NamedTuple):
 
     @classmethod
     def of(cls, batches: Iterable[Column]) -> "Targets":
-        parts = [Ladders.of(Peptides.of(batch)) for batch in batches] or [Ladders.of(Peptides.of(pa.array([], pa.string())))]
+        parts = [Ladders.of(Peptides.of(batch)) for batch in batches] or [
+            Ladders.of(Peptides.of(pa.array([], pa.string())))
+        ]
         offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
         ladders = np.concatenate([part.masses for part in parts])
         masses = ladders[offsets[1:] - 1]
         by_mass = np.argsort(masses)
-        return cls(offsets, ladders, by_mass, masses[by_mass], np.sort(np.concatenate([p.sequence_keys for p in parts])))
+        return cls(
+            offsets, ladders, by_mass, masses[by_mass], np.sort(np.concatenate([p.sequence_keys for p in parts]))
+        )
 
 
 def decoy_peptidoforms(peptidoforms: Column, peptides: Peptides, targets: Targets, method: str) -> pa.Array:
@@ -59,7 +63,13 @@ def moved_peaks(peaks: Peaks, found: Annotations, decoys: Peptides) -> Peaks:
 
 @kernel
 def _draw(
-    start: int, stop: int, peptides: Peptides, targets: Targets, reverse: bool, sources: np.ndarray, is_drawn: np.ndarray
+    start: int,
+    stop: int,
+    peptides: Peptides,
+    targets: Targets,
+    reverse: bool,
+    sources: np.ndarray,
+    is_drawn: np.ndarray,
 ) -> None:
     """`sources` says which residue of the target stands at each place of its decoy."""
     for row in range(start, stop):
@@ -144,7 +154,8 @@ def _move(
             prefix[k + 1] = prefix[k] + decoys.masses[decoys.offsets[row] + k]
         for peak in range(offsets[row], offsets[row + 1]):
             value, height, at = mz[peak], intensity[peak], peak
-            if codes[peak] and (moved := ion_mz(codes[peak], prefix, length) + errors[peak]) > 0:
+            moved = ion_mz(codes[peak], prefix, length) + errors[peak] if codes[peak] else 0.0
+            if moved > 0:
                 value = np.float32(moved)
             while at > offsets[row] and mz[at - 1] > value:  # Peaks move a short way, so insertion is quick.
                 mz[at], intensity[at] = mz[at - 1], intensity[at - 1]

@@ -30,7 +30,9 @@ def are_homologous(ladders: Ladders, a: int, b: int) -> bool:
     offsets, masses = ladders.offsets, ladders.masses
     if ladders.sequence_keys[a] == ladders.sequence_keys[b]:
         return True
-    return shared_cleavages(masses[offsets[a] : offsets[a + 1]], masses[offsets[b] : offsets[b + 1]]) >= SHARED_CLEAVAGES
+    return (
+        shared_cleavages(masses[offsets[a] : offsets[a + 1]], masses[offsets[b] : offsets[b + 1]]) >= SHARED_CLEAVAGES
+    )
 
 
 @kernel

@@ -66,7 +66,9 @@ def _find(
                 break
             if is_new[a] or is_new[b]:
                 mz_b, weights_b = mz[offsets[b] : offsets[b + 1]], weights[offsets[b] : offsets[b + 1]]
-                dot = matched_dot(work, match(work, scale, mz_a, weights_a, mz_b, weights_b, da, 0.0), weights_a, weights_b)
+                dot = matched_dot(
+                    work, match(work, scale, mz_a, weights_a, mz_b, weights_b, da, 0.0), weights_a, weights_b
+                )
                 if dot >= min_dot and not are_homologous(ladders, a, b):
                     found.extend([float(a), float(b), dot])
         scatter(work.table, mz_a, da, 0.0, False)

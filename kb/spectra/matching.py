@@ -78,9 +78,7 @@ def match(
                 left[n_pairs], right[n_pairs] = run_low, hits[run_start]
                 n_pairs += 1
             elif run_choices > 1:
-                n_pairs = _settle(
-                    work, n_pairs, run_start, hit, scale, mz_a, weights_a, mz_b, weights_b, da, ppm
-                )
+                n_pairs = _settle(work, n_pairs, run_start, hit, scale, mz_a, weights_a, mz_b, weights_b, da, ppm)
             run_start, run_low, run_choices = hit, low, 0
         run_high = high
         run_choices += high - low
@@ -88,9 +86,7 @@ def match(
 
 
 @kernel
-def _partners(
-    table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: float, ppm: float
-) -> tuple[int, int]:
+def _partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: float, ppm: float) -> tuple[int, int]:
     """The range of scattered peaks within tolerance of an m/z whose bin is occupied."""
     value = np.float64(mz)
     low = table[np.uint64(int(value * scale) & _TABLE_MASK)] - 1

@@ -285,7 +285,9 @@ def _prepare(
                     high += 1
             taller = 0
             for other in range(low, high):
-                taller += (intensity[other] > intensity[peak]) | ((intensity[other] == intensity[peak]) & (other < peak))
+                taller += (intensity[other] > intensity[peak]) | (
+                    (intensity[other] == intensity[peak]) & (other < peak)
+                )
             levels[peak] = min(taller, DEEPEST_LEVEL)
             share = weights[peak] * weights[peak]
             entropy -= share * np.log(share) if share > 0 else 0.0

@@ -35,9 +35,7 @@ class Peptides(NamedTuple):
         tag_masses = np.array([modification_mass(name) for name in names], np.float64)[name_of_tag]
         masses = _MASS_OF_LETTER[letters] + np.bincount(tag_residues, tag_masses, len(letters))
         flags = np.zeros(len(letters), np.uint8)
-        np.bitwise_or.at(
-            flags, tag_residues, np.array([_flag(name) for name in names], np.uint8)[name_of_tag]
-        )
+        np.bitwise_or.at(flags, tag_residues, np.array([_flag(name) for name in names], np.uint8)[name_of_tag])
         on_terminus = tag_n_termini >= 0
         n_terminal = np.bincount(tag_n_termini[on_terminus], tag_masses[on_terminus], len(lengths))
         return cls(

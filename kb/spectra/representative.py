@@ -9,9 +9,7 @@ from kb.spectra.matching import match, matched_dot, root_weights, scatter, works
 _UNIT = 1_000_000
 
 
-def representatives(
-    peaks: Peaks, groups: np.ndarray, tolerances_da: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def representatives(peaks: Peaks, groups: np.ndarray, tolerances_da: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each group of rows `groups[g]:groups[g + 1]`, the chosen row and its mean cosine (NaN if alone).
 
     A tie goes to the earlier row. A group is compared at the widest tolerance of its members.

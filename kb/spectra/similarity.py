@@ -33,8 +33,6 @@ def _dots(
     for row in range(start, stop):
         in_a, in_b = slice(a.offsets[row], a.offsets[row + 1]), slice(b.offsets[row], b.offsets[row + 1])
         scale = scatter(work.table, a.mz[in_a], da[row], ppm[row], True)
-        n_pairs = match(
-            work, scale, a.mz[in_a], weights_a[in_a], b.mz[in_b], weights_b[in_b], da[row], ppm[row]
-        )
+        n_pairs = match(work, scale, a.mz[in_a], weights_a[in_a], b.mz[in_b], weights_b[in_b], da[row], ppm[row])
         scores[row] = min(1.0, matched_dot(work, n_pairs, weights_a[in_a], weights_b[in_b]))
         scatter(work.table, a.mz[in_a], da[row], ppm[row], False)

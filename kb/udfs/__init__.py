@@ -95,9 +95,7 @@ def register_udfs(con: Connection) -> None:
                 type=PythonUDFType.ARROW,
                 null_handling=FunctionNullHandling.SPECIAL,
             )
-        declared = ", ".join(
-            p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters
-        )
+        declared = ", ".join(p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters)
         passed = ", ".join(f"{p.name}::{p.type}" for p in udf.parameters)
         con.execute(f"create or replace temp macro {udf.name}({declared}) as _kb_{udf.name}({passed})")
 

@@ -71,12 +71,7 @@ def _survey(found: Peaks) -> tuple[bool, bool]:
     mz, intensity = found.mz, found.intensity
     n_valid = n_descents = 0
     for peak in range(len(mz)):
-        n_valid += (
-            (mz[peak] >= 0)
-            & (mz[peak] <= _LARGEST_MZ)
-            & (intensity[peak] >= 0)
-            & (intensity[peak] <= _LARGEST)
-        )
+        n_valid += (mz[peak] >= 0) & (mz[peak] <= _LARGEST_MZ) & (intensity[peak] >= 0) & (intensity[peak] <= _LARGEST)
     for peak in range(1, len(mz)):
         n_descents += mz[peak] < mz[peak - 1]
     for row in range(1, len(found.offsets) - 1):

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kb.settings import Settings
 from ingest.errors import UserError
+from kb.settings import Settings
 from kb.spectra import annotation, measures, peptides, selection, similarity
 from kb.spectra import consensus as merging
 from kb.spectra.arrays import Column, Peaks, list_values, offsets_of, whole
@@ -50,9 +50,7 @@ def explained_intensity(
     )
 
 
-def cosine(
-    mz_a: pa.Array, intensity_a: pa.Array, mz_b: pa.Array, intensity_b: pa.Array, tolerance: pa.Array
-) -> Any:
+def cosine(mz_a: pa.Array, intensity_a: pa.Array, mz_b: pa.Array, intensity_b: pa.Array, tolerance: pa.Array) -> Any:
     a, b = arguments.peaks(mz_a, intensity_a), arguments.peaks(mz_b, intensity_b)
     return similarity.cosine(a, b, *arguments.tolerances(tolerance))
 
@@ -116,7 +114,10 @@ def consensus(mz_lists: pa.Array, intensity_lists: pa.Array, tolerance: pa.Array
     sizes = mz_lists.value_lengths().to_numpy()
     if not np.array_equal(sizes, intensity_lists.value_lengths().to_numpy()):
         raise UserError("The lists of m/z and of intensities hold different numbers of spectra.")
-    peaks, owners = arguments.peaks(mz_lists.flatten(), intensity_lists.flatten()), np.repeat(np.arange(len(sizes)), sizes)
+    peaks, owners = (
+        arguments.peaks(mz_lists.flatten(), intensity_lists.flatten()),
+        np.repeat(np.arange(len(sizes)), sizes),
+    )
     # An aggregate's order is arbitrary, so the content sets it. Null and empty spectra take no part.
     order = np.lexsort((peaks_keys(peaks), owners))
     order = order[np.diff(peaks.offsets)[order] > 0]
