@@ -68,9 +68,7 @@ def main() -> None:
         frame = pd.DataFrame(rows)
         print(f"\n{arguments.studies} simulated studies of {psms:,} PSMs; mean ± standard error")
         print(f"{frame.n_precursors.mean():,.0f} precursors and {frame.n_proteins.mean():,.0f} proteins")
-        for name in sorted(
-            frame.filter(like="fdr"), key=lambda name: ("protein" in name, "naive" in name, name)
-        ):
+        for name in sorted(frame.filter(like="fdr"), key=lambda name: ("protein" in name, "naive" in name, name)):
             print(f"  {name:30} {frame[name].mean():6.2%} ± {frame[name].sem():.2%}")
 
 

@@ -52,9 +52,7 @@ def schema() -> str:
 
 def settings() -> str:
     defaults = Settings().as_text()
-    rows = [
-        (f"`{each.name}`", f"`{defaults[each.name]}`", each.metadata["meaning"]) for each in fields(Settings)
-    ]
+    rows = [(f"`{each.name}`", f"`{defaults[each.name]}`", each.metadata["meaning"]) for each in fields(Settings)]
     introduction = (
         "Give any of these as `kb build DB --set NAME=VALUE`, or as a keyword of `KnowledgeBase.build`. "
         "A library keeps its settings between builds. [Methods](methods.md) says how they are used."
@@ -65,9 +63,7 @@ def settings() -> str:
 def functions() -> str:
     rows = []
     for udf in UDFS:
-        parameters = ", ".join(
-            p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters
-        )
+        parameters = ", ".join(p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters)
         rows.append((f"`{udf.name}({parameters})`", udf.meaning))
     introduction = (
         "`kb sql`, `KnowledgeBase.sql` and `KnowledgeBase.connect` have these loaded; `kb.register_udfs(connection)` "

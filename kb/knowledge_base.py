@@ -1,6 +1,7 @@
 """The Python interface: a method for each command."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -82,9 +83,7 @@ class KnowledgeBase:
         )
         with self._writing(create=True) as con:
             added = add_dataset(con, request, connection.scratch_folder(self.path))
-            return con.execute(
-                "from searches where search_id in ?::integer[] order by search_id", [added]
-            ).df()
+            return con.execute("from searches where search_id in ?::integer[] order by search_id", [added]).df()
 
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
@@ -185,14 +184,22 @@ class KnowledgeBase:
         with self._writing() as con:
             return delivery.deliver(con, search(con, self.path, options))
 
-    def export(self, path: PathLike, library: str = "main", *, decoys: bool = False, decoy_method: str = "reverse") -> "pd.DataFrame":
+    def export(
+        self, path: PathLike, library: str = "main", *, decoys: bool = False, decoy_method: str = "reverse"
+    ) -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written."""
         import pandas as pd
 
         from kb.export.libraries import export
 
         with self._reading() as con:
-            return pd.DataFrame([export(con, self.path, Path(path), library, decoys, one_of("decoy method", decoy_method, DECOY_METHODS))])
+            return pd.DataFrame(
+                [
+                    export(
+                        con, self.path, Path(path), library, decoys, one_of("decoy method", decoy_method, DECOY_METHODS)
+                    )
+                ]
+            )
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """The result of a read-only query, which can use the spectral functions."""

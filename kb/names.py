@@ -10,7 +10,6 @@ SPECTRUM_METHODS = ("representative", "consensus", "best")
 QUALITY_LEVELS = ("q0", "q1", "q2")
 DECOY_METHODS = ("reverse", "shuffle")
 SEARCH_SCORES = ("learned", "cosine", "msrobin", "coss_cosine", "entropy_similarity", "f_value")
-DECOY_PREFIX = "DECOY_"
 FRAGMENTATIONS = ("HCD", "CID", "ETD", "EThcD", "ETciD", "ECD", "UVPD")
 
 

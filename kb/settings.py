@@ -12,9 +12,7 @@ from kb.names import QUALITY_LEVELS, SPECTRUM_METHODS, fragmentation_named
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
-def _setting(
-    default: Any, meaning: str, low: float = 0, high: float = inf, choices: tuple[str, ...] = ()
-) -> Any:
+def _setting(default: Any, meaning: str, low: float = 0, high: float = inf, choices: tuple[str, ...] = ()) -> Any:
     return field(default=default, metadata={"meaning": meaning, "low": low, "high": high, "choices": choices})
 
 
@@ -24,32 +22,18 @@ class Settings:
         "one",
         "The fragmentation types to take: a list such as `HCD,CID`; `any`; or `one`, which refuses a mix.",
     )
-    min_explained_intensity: float = _setting(
-        0.4, "Share of a spectrum's intensity that ions must explain.", high=1
-    )
+    min_explained_intensity: float = _setting(0.4, "Share of a spectrum's intensity that ions must explain.", high=1)
     fragment_tolerance_da: float = _setting(0.1, "Fragment tolerance of high-resolution spectra.", high=5)
     ion_trap_tolerance_da: float = _setting(0.5, "Fragment tolerance of ion-trap spectra.", high=5)
-    precursor_exclusion_th: float = _setting(
-        20.0, "Peaks this near the precursor do not count towards that share."
-    )
+    precursor_exclusion_th: float = _setting(20.0, "Peaks this near the precursor do not count towards that share.")
     precursor_tolerance_ppm: float = _setting(50.0, "Largest precursor error, after allowing for ¹³C.")
-    coarse_precursor_tolerance_da: float = _setting(
-        4.0, "The same, in mass, for runs with ion-trap precursors."
-    )
-    max_candidates_per_dataset: int = _setting(
-        20, "Spectra of a precursor that one dataset can put forward.", low=1
-    )
-    max_candidates: int = _setting(
-        100, "Spectra of a precursor that are considered in all.", low=1, high=10_000
-    )
+    coarse_precursor_tolerance_da: float = _setting(4.0, "The same, in mass, for runs with ion-trap precursors.")
+    max_candidates_per_dataset: int = _setting(20, "Spectra of a precursor that one dataset can put forward.", low=1)
+    max_candidates: int = _setting(100, "Spectra of a precursor that are considered in all.", low=1, high=10_000)
     precursor_fdr: float = _setting(0.01, "Local FDR at which each length bin is cut.", low=1e-9, high=1)
     fdr_window: int = _setting(500, "Precursors in the sliding window of the local FDR.", low=1)
-    min_bin_size: int = _setting(
-        500, "Peptide lengths are pooled until a bin has this many precursors.", low=1
-    )
-    best_site_only: bool = _setting(
-        True, "Of precursors that differ only in modification sites, keep the best."
-    )
+    min_bin_size: int = _setting(500, "Peptide lengths are pooled until a bin has this many precursors.", low=1)
+    best_site_only: bool = _setting(True, "Of precursors that differ only in modification sites, keep the best.")
     protein_fdr: float = _setting(0.01, "Picked protein FDR.", high=1)
     reviewed_only: bool = _setting(False, "Map peptides to reviewed (Swiss-Prot) entries only.")
     remove_ambiguous: bool = _setting(True, "Remove entries whose spectrum has a second passing peptide.")
@@ -83,8 +67,7 @@ class Settings:
 
     def as_text(self) -> dict[str, str]:
         return {
-            name: str(value).lower() if isinstance(value, bool) else str(value)
-            for name, value in asdict(self).items()
+            name: str(value).lower() if isinstance(value, bool) else str(value) for name, value in asdict(self).items()
         }
 
 
@@ -96,25 +79,17 @@ def _checked(name: str, value: Any) -> Any:
         raise UserError(f"There is no setting {name!r}. {hint}")
     kind, limits, text = type(known[name].default), known[name].metadata, str(value).strip().lower()
     if name == "fragmentation":
-        return (
-            text
-            if text in ("one", "any")
-            else ",".join(sorted(set(map(fragmentation_named, text.split(",")))))
-        )
+        return text if text in ("one", "any") else ",".join(sorted(set(map(fragmentation_named, text.split(",")))))
     if kind is bool and text in _TRUTH:
         return _TRUTH[text]
     if kind is str and text in limits["choices"]:
         return text
     if kind in (bool, str):
-        raise UserError(
-            f"{name} is one of {', '.join(limits['choices'] or ('true', 'false'))}, not {value!r}."
-        )
+        raise UserError(f"{name} is one of {', '.join(limits['choices'] or ('true', 'false'))}, not {value!r}.")
     try:
         number = kind(text)
     except ValueError:
-        raise UserError(
-            f"{name} is {'a whole number' if kind is int else 'a number'}, not {value!r}."
-        ) from None
+        raise UserError(f"{name} is {'a whole number' if kind is int else 'a number'}, not {value!r}.") from None
     high = min(limits["high"], 2**31 - 1) if kind is int else limits["high"]
     if not limits["low"] <= number <= high:
         reach = f"at least {limits['low']:g}" if high == inf else f"between {limits['low']:g} and {high:g}"

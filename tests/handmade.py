@@ -18,9 +18,7 @@ DELTAS = {
 def residues(peptidoform):
     """Each residue's letter and mass."""
     found = re.findall(r"([A-Z])(?:\[([^]]+)\])?", peptidoform)
-    return [
-        (letter, mass.std_aa_mass[letter] + (DELTAS.get(tag) or float(tag or 0))) for letter, tag in found
-    ]
+    return [(letter, mass.std_aa_mass[letter] + (DELTAS.get(tag) or float(tag or 0))) for letter, tag in found]
 
 
 def neutral_mass(peptidoform):
@@ -56,9 +54,7 @@ class Scan:
     mz: float = field(init=False)
 
     def __post_init__(self):
-        self.mz = (neutral_mass(self.hits[0].peptidoform) / self.charge + PROTON) * (
-            1 + self.error_ppm * 1e-6
-        )
+        self.mz = (neutral_mass(self.hits[0].peptidoform) / self.charge + PROTON) * (1 + self.error_ppm * 1e-6)
         self.peaks = self.peaks or ladder(self.hits[0].peptidoform)
 
 

@@ -17,10 +17,7 @@ tolerances = st.sampled_from([(0.02, 0), (0.1, 0), (0.5, 0), (0, 20), (0, 400), 
 def as_peaks(several):
     """From a slice of longer arrays, as DuckDB hands them over."""
     padded = [[(1.0, 1.0)], *several, [(2.0, 2.0)]]
-    columns = [
-        pa.array([[peak[side] for peak in each] for each in padded], pa.list_(pa.float32()))
-        for side in (0, 1)
-    ]
+    columns = [pa.array([[peak[side] for peak in each] for each in padded], pa.list_(pa.float32())) for side in (0, 1)]
     return Peaks.of(*(column[1:-1] for column in columns))
 
 

@@ -80,8 +80,10 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
 
 
 def _of_sources(con: Connection) -> Iterator[Check]:
-    for path, checksum in con.execute("select path, sha256 from source_files where format <> 'library search' "
-        "union select path, sha256 from library_files order by path").fetchall():
+    for path, checksum in con.execute(
+        "select path, sha256 from source_files where format <> 'library search' "
+        "union select path, sha256 from library_files order by path"
+    ).fetchall():
         yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)
 
 
@@ -95,13 +97,7 @@ def _altered_peaks(con: Connection, source: str) -> int:
 
 def _wrong_mz(con: Connection) -> int:
     return sum(
-        int(
-            np.sum(
-                ~np.isclose(
-                    precursor_mz(batch["peptidoform"], batch["charge"]), batch["precursor_mz"], 0, 1e-4
-                )
-            )
-        )
+        int(np.sum(~np.isclose(precursor_mz(batch["peptidoform"], batch["charge"]), batch["precursor_mz"], 0, 1e-4)))
         for batch in batches(con, "select peptidoform, charge, precursor_mz from precursors", size=200_000)
     )
 

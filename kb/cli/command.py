@@ -12,9 +12,7 @@ from kb.cli.terminal import messages_shown
 
 PATH = click.Path(path_type=Path)
 
-library_option = click.option(
-    "--library", default="main", show_default=True, metavar="NAME", help="The library."
-)
+library_option = click.option("--library", default="main", show_default=True, metavar="NAME", help="The library.")
 format_option = click.option(
     "--format", "style", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True
 )

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 @click.option("--kind", type=click.Choice(KINDS), help="What the samples were.  [default: lysate]")
 @click.option("--accession", help="The dataset's public accession, such as PXD001077; it goes into USIs.")
 @click.option("--contributor", help="Who to credit.")
-@click.option(
-    "--meta", multiple=True, metavar="KEY=VALUE", help="Any other fact about the dataset. Repeatable."
-)
+@click.option("--meta", multiple=True, metavar="KEY=VALUE", help="Any other fact about the dataset. Repeatable.")
 @click.option("--psm-fdr", default=0.01, show_default=True, help="The FDR at which each search is accepted.")
 @click.option(
     "--score",
@@ -32,25 +30,17 @@ if TYPE_CHECKING:
     help="The engine's score to use; KIND is e_value, p_value, pep, probability, higher or lower.  [default: detected]",
 )
 @click.option("--decoy-tag", metavar="TEXT", help="What marks a decoy's accession.  [default: detected]")
-@click.option(
-    "--fragmentation", metavar="TYPE", help="HCD, CID, ETD...  [default: from the file or the matches]"
-)
+@click.option("--fragmentation", metavar="TYPE", help="HCD, CID, ETD...  [default: from the file or the matches]")
 @click.option("--one-search", is_flag=True, help="Estimate one FDR over all the result files.")
-@click.option(
-    "--identifications-only", is_flag=True, help="Keep results whose spectra are not among the files."
-)
-@click.option(
-    "--vouch", is_flag=True, help="Accept results with no decoys and no PEPs. Their FDR is not controlled."
-)
+@click.option("--identifications-only", is_flag=True, help="Keep results whose spectra are not among the files.")
+@click.option("--vouch", is_flag=True, help="Accept results with no decoys and no PEPs. Their FDR is not controlled.")
 @click.option(
     "--background",
     multiple=True,
     metavar="PATTERN",
     help="A synthetic pool's background runs, as in 'other_*'.",
 )
-@click.option(
-    "--background-peptides", type=PATH, help="The peptides synthesised in those runs, one on each line."
-)
+@click.option("--background-peptides", type=PATH, help="The peptides synthesised in those runs, one on each line.")
 def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
     """Add search results, their spectra and sample sheets (SDRF) to a dataset.
 
@@ -66,9 +56,7 @@ def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...]
 
 @click.command()
 @on_database
-@click.option(
-    "--dataset", metavar="NAME", help="The dataset to remove. Libraries that held it are built again."
-)
+@click.option("--dataset", metavar="NAME", help="The dataset to remove. Libraries that held it are built again.")
 @click.option("--library", metavar="NAME", help="The library to remove, with its releases.")
 def remove(base: "KnowledgeBase", dataset: str | None, library: str | None) -> None:
     """Remove a dataset, as if it had never come, or a library.

@@ -26,7 +26,9 @@ def entry_options(command: Callable[..., None]) -> Callable[..., None]:
             type=click.Choice(QUALITY_LEVELS, case_sensitive=False),
             help="q1 removes impure and conflicting entries; q2 also singletons.  [default: q0]",
         ),
-        click.option("--spectrum", type=click.Choice(SPECTRUM_METHODS), help="What stands for a precursor's replicates."),
+        click.option(
+            "--spectrum", type=click.Choice(SPECTRUM_METHODS), help="What stands for a precursor's replicates."
+        ),
     ):
         command = option(command)
     return command
@@ -43,13 +45,9 @@ def _settings(others: tuple[str, ...], named: dict[str, Any]) -> dict[str, Any]:
 @click.command()
 @on_database
 @library_option
-@click.option("--dataset", "datasets", multiple=True, metavar="NAME", help="Take only these datasets. Repeatable."
-)
-@click.option(
-    "--where", multiple=True, metavar="KEY[!]=VALUE", help="Take only runs with this metadata. Repeatable."
-)
+@click.option("--dataset", "datasets", multiple=True, metavar="NAME", help="Take only these datasets. Repeatable.")
+@click.option("--where", multiple=True, metavar="KEY[!]=VALUE", help="Take only runs with this metadata. Repeatable.")
 @click.option("--all", "takes_all", is_flag=True, help="Drop the library's earlier --dataset and --where.")
-
 @click.option("--precursor-fdr", type=float, metavar="SHARE", help="Local precursor FDR.  [default: 0.01]")
 @click.option("--protein-fdr", type=float, metavar="SHARE", help="Picked protein FDR.  [default: 0.01]")
 @entry_options
@@ -101,7 +99,9 @@ def import_(base: "KnowledgeBase", file: Path, library: str, others: tuple[str, 
 @click.argument("operands", metavar="LIBRARY...", nargs=-1, required=True)
 @click.option("--library", required=True, metavar="NAME", help="The name of the result.")
 @click.option("--mix-fragmentation", is_flag=True, help="Allow entries of several fragmentation types.")
-def combine(base: "KnowledgeBase", operation: str, operands: tuple[str, ...], library: str, mix_fragmentation: bool) -> None:
+def combine(
+    base: "KnowledgeBase", operation: str, operands: tuple[str, ...], library: str, mix_fragmentation: bool
+) -> None:
     """Make a library from others.
 
     A subtraction takes the later libraries from the first. The result follows its operands when they change.

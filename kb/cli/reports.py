@@ -79,10 +79,7 @@ def _print_error_rates(release: dict[Any, Any]) -> None:
 def print_status(status: dict[str, "pd.DataFrame"]) -> None:
     print_rows(
         ["dataset", "kind", "runs", "searches", "spectra", "accepted targets", "decoys"],
-        [
-            (name, kind, *map(count, counts))
-            for name, kind, *counts in status["datasets"].itertuples(index=False)
-        ],
+        [(name, kind, *map(count, counts)) for name, kind, *counts in status["datasets"].itertuples(index=False)],
     )
     if status["libraries"].empty:
         print("\nNo library yet: `kb build` makes one.")
@@ -142,15 +139,11 @@ def print_explanation(explanation: dict[str, "pd.DataFrame"], library: str) -> N
 
 
 def print_changes(changes: "pd.DataFrame") -> None:
-    print(
-        f"From {changes.attrs['old']} to {changes.attrs['new']}:" + ("\n" if len(changes) else " no change.")
-    )
+    print(f"From {changes.attrs['old']} to {changes.attrs['new']}:" + ("\n" if len(changes) else " no change."))
     rows = []
     for (level, change), group in changes.groupby(["level", "change"]):
         first = group.head(3)
         names = first["name"] + "/" + first.charge.astype(str) if level == "precursor" else first["name"]
-        rows.append(
-            (f"{level}s", change, count(len(group)), some(list(names)) + (", ..." if len(group) > 3 else ""))
-        )
+        rows.append((f"{level}s", change, count(len(group)), some(list(names)) + (", ..." if len(group) > 3 else "")))
     if rows:
         print_rows(["", "change", "count", "which"], rows)

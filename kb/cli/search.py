@@ -56,8 +56,12 @@ order by level
 @click.option("--decoy-method", type=click.Choice(DECOY_METHODS), default="reverse", show_default=True)
 @click.option("--fdr", default=0.01, show_default=True, metavar="SHARE", help="The FDR at which matches are accepted.")
 @click.option("--out", type=PATH, help="Write the hits: .tsv, .csv, .xlsx, .parquet, .mzTab or .pin.")
-@click.option("--ranks", type=int, default=1, show_default=True, metavar="N", help="Hits to write a spectrum, up to 10.")
-@click.option("--entrapment", multiple=True, type=PATH, help="Spectra of a foreign organism, to test the FDR. Repeatable.")
+@click.option(
+    "--ranks", type=int, default=1, show_default=True, metavar="N", help="Hits to write a spectrum, up to 10."
+)
+@click.option(
+    "--entrapment", multiple=True, type=PATH, help="Spectra of a foreign organism, to test the FDR. Repeatable."
+)
 @click.option("--entrapment-plot", type=PATH, help="Draw that test, as SVG.")
 @click.option("--dataset", metavar="NAME", help="Add the matches to this dataset, as evidence for other libraries.")
 @click.option("--fasta", multiple=True, type=PATH, help="That dataset's proteins. Repeatable.")
@@ -78,14 +82,21 @@ def search(base: "KnowledgeBase", spectra: tuple[Path, ...], **options: Any) -> 
     with base.connect() as con:
         runs, shifts, levels = (
             con.execute(query, [search_id]).fetchall() if is_wanted else []
-            for query, is_wanted in ((_RUNS, True), (_SHIFTS, options["open_search"]), (_ENTRAPMENT, options["entrapment"]))
+            for query, is_wanted in (
+                (_RUNS, True),
+                (_SHIFTS, options["open_search"]),
+                (_ENTRAPMENT, options["entrapment"]),
+            )
         )
     print_rows(["run", "spectra", "accepted targets", "decoys", "precursors"], [(r, *map(count, n)) for r, *n in runs])
     if shifts:
         print()
         print_rows(
             ["mass shift", "accepted targets", "decoys", "FDR estimated"],
-            [(Number(f"{s:+.3f}"), count(t), count(d), "alone" if own else "with the rare shifts") for s, t, d, own in shifts],
+            [
+                (Number(f"{s:+.3f}"), count(t), count(d), "alone" if own else "with the rare shifts")
+                for s, t, d, own in shifts
+            ],
         )
     if levels:
         print()

@@ -39,18 +39,12 @@ def print_rows(names: Sequence[str], rows: Rows, style: str = "table") -> None:
 def _print_table(names: Sequence[str], rows: Rows) -> None:
     rows = list(rows)
     is_numeric = [any(_is_number(row[column]) for row in rows) for column in range(len(names))]
-    lines = [list(names)] + [
-        ["" if value is None else _shown(_plain(value)) for value in row] for row in rows
-    ]
+    lines = [list(names)] + [["" if value is None else _shown(_plain(value)) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         cells = zip(line, widths, is_numeric, strict=True)
-        print(
-            "  ".join(
-                cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells
-            ).rstrip()
-        )
+        print("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
 
 
 def _print_csv(names: Sequence[str], rows: Rows) -> None:
@@ -58,9 +52,7 @@ def _print_csv(names: Sequence[str], rows: Rows) -> None:
     writer.writerow(names)
     for row in rows:
         cells = map(_plain, row)
-        writer.writerow(
-            [json.dumps(cell) if isinstance(cell, list | dict | bool) else cell for cell in cells]
-        )
+        writer.writerow([json.dumps(cell) if isinstance(cell, list | dict | bool) else cell for cell in cells])
 
 
 def _print_json(names: Sequence[str], rows: Rows) -> None:
@@ -94,11 +86,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.8g}" if abs(value) >= 100 else f"{value:.5g}"
     if isinstance(value, list | dict):
-        items = (
-            [f"{k}={_shown(v)}" for k, v in value.items()]
-            if isinstance(value, dict)
-            else list(map(_shown, value))
-        )
+        items = [f"{k}={_shown(v)}" for k, v in value.items()] if isinstance(value, dict) else list(map(_shown, value))
         more = f", ... {len(items)} in all" if len(items) > LIST_ITEMS_SHOWN else ""
         return f"[{', '.join(items[:LIST_ITEMS_SHOWN])}{more}]"
     text = value if isinstance(value, str) else json.dumps(value)

@@ -43,9 +43,7 @@ def add_dataset(con: Connection, request: Request, scratch: Path, *own_results: 
     return search_ids
 
 
-def _add_searches(
-    dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path
-) -> list[int]:
+def _add_searches(dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path) -> list[int]:
     con = dataset.con
     pool_peptides = read_background_peptides(dataset, request)
     writer = ShardWriter(scratch)
@@ -57,9 +55,7 @@ def _add_searches(
     if not results:
         return []
     if not fasta_ids:
-        log.warning(
-            "No FASTA came with the dataset, so its peptides take the proteins that the engine reported."
-        )
+        log.warning("No FASTA came with the dataset, so its peptides take the proteins that the engine reported.")
     if dataset.kind == "synthetic" and not request.background:
         log.warning("With no --background runs, a pool's few decoys must show all its errors.")
     # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
@@ -176,13 +172,9 @@ def _merge(
         file_ids = list(fasta_ids)
         for shard in search.shards:
             source = shard.source
-            file_ids.append(
-                dataset.add_file(source.path, "results", source.format.name, shard.sha256, shard.report)
-            )
+            file_ids.append(dataset.add_file(source.path, "results", source.format.name, shard.sha256, shard.report))
             for name in sorted(shard.queries_by_run):
-                run = runs.locate(
-                    dataset, search.search_id, shard, name, spectra[shard.path, name], request.background
-                )
+                run = runs.locate(dataset, search.search_id, shard, name, spectra[shard.path, name], request.background)
                 linked[run.run_id] = run
         con.execute("insert into search_files select ?, unnest(?)", [search.search_id, file_ids])
     if request.background and not column(con, "select 1 from located where is_background limit 1"):
@@ -197,9 +189,7 @@ def _merge(
         for fragmentation in psms.store_peaks(con, run, request.fragmentation):
             guessed.setdefault(fragmentation, []).append(run.name)
     for fragmentation, names in sorted(guessed.items()):
-        log.info(
-            "Taken for %s, from the matches (--fragmentation overrides): %s.", fragmentation, some(names)
-        )
+        log.info("Taken for %s, from the matches (--fragmentation overrides): %s.", fragmentation, some(names))
     psms.store_psms(con, request.fragmentation)
     store_reported_proteins(con)
     _store_searches(dataset, searches)

@@ -11,12 +11,10 @@ from ingest.schemas import PROTEINS, Report
 from ingest.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Source
-from kb.names import DECOY_PREFIX
 from kb.proteins.mapping import map_peptides
 from kb.store.rows import column, next_id, registered, scalar
 
 log = logging.getLogger(__name__)
-
 
 
 def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
@@ -62,9 +60,7 @@ def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
     )
     if next_id(con, "proteins", "protein_id") > first_id:
         map_peptides(con, "from precursors", first_id)
-    n_targets, n_decoys = (
-        scalar(con, "select count(*) from fasta where is_decoy = ?", [b]) for b in (False, True)
-    )
+    n_targets, n_decoys = (scalar(con, "select count(*) from fasta where is_decoy = ?", [b]) for b in (False, True))
     decoy_text = f"{n_decoys:,} decoys ({rule.describe()})" if n_decoys else "no decoys"
     log.info("%s: %s proteins and %s.", source.path.name, f"{n_targets:,}", decoy_text)
     return file_id
@@ -79,7 +75,7 @@ def label_identifiers(identifiers: list[str], rule: decoys.DecoyRule) -> pa.Tabl
         {
             "identifier": pa.array(identifiers, pa.string()),
             "accession": pa.array(
-                [DECOY_PREFIX * flag + target for target, flag in zip(targets, is_decoy, strict=True)],
+                [decoys.PREFIX * flag + target for target, flag in zip(targets, is_decoy, strict=True)],
                 pa.string(),
             ),
             "target_accession": pa.array(targets, pa.string()),

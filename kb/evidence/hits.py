@@ -88,13 +88,9 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
 
 
 def _stage_searches(con: Connection, searches: Sequence[Search]) -> None:
-    rows = [
-        {"search_id": s.search_id, "score_name": s.score.name, "score_kind": s.score.kind} for s in searches
-    ]
+    rows = [{"search_id": s.search_id, "score_name": s.score.name, "score_kind": s.score.kind} for s in searches]
     create_temporary(con, "staged_searches", pa.Table.from_pylist(rows))
-    labels = [
-        s.labels.append_column("search_id", pa.repeat(s.search_id, s.labels.num_rows)) for s in searches
-    ]
+    labels = [s.labels.append_column("search_id", pa.repeat(s.search_id, s.labels.num_rows)) for s in searches]
     create_temporary(con, "reported_labels", pa.concat_tables(labels))
     con.execute(
         """

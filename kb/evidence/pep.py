@@ -23,9 +23,7 @@ def estimate_pep(competing: np.ndarray, is_decoy: np.ndarray, at: np.ndarray) ->
     middles = np.sort(competing)[(np.cumsum(hits) - hits / 2).astype(np.int64)]
     log_pep = np.log10(decoys / np.maximum(hits - decoys, decoys))
     spread = float(competing.std()) or 1.0
-    slope = (
-        (log_pep[-1] - log_pep[0]) / (middles[-1] - middles[0]) if log_pep[-1] < log_pep[0] else -1 / spread
-    )
+    slope = (log_pep[-1] - log_pep[0]) / (middles[-1] - middles[0]) if log_pep[-1] < log_pep[0] else -1 / spread
     beyond = np.maximum(at - middles[-1], 0) + np.minimum(at - middles[0], 0)
     fitted = np.interp(at, middles, log_pep) + slope * beyond
     # Far past the last decoy the line is a guess: it is flattened there, and still keeps scores apart.

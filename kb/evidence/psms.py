@@ -63,8 +63,7 @@ def store_peaks(con: Connection, run: LinkedRun, fragmentation: str | None) -> s
         return set()
     samples = _samples(accepted)
     sampled = pa.concat_arrays(
-        [sample["spectrum_index"].combine_chunks() for sample in samples.values()]
-        or [pa.array([], pa.int32())]
+        [sample["spectrum_index"].combine_chunks() for sample in samples.values()] or [pa.array([], pa.int32())]
     )
     new = accepted.filter(pc.invert(accepted["is_stored"]))
     sampled_peaks = []

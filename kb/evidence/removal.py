@@ -3,12 +3,12 @@
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from kb.names import some
 from kb.evidence.datasets import dataset_id_of
 from kb.evidence.precursors import forget_unused_precursors
 from kb.library.building import forget_unused_peaks, run_stages
 from kb.library.catalogue import origin_of
 from kb.library.quality import forget_unused_measurements
+from kb.names import some
 from kb.store.definitions import read_definitions
 from kb.store.rows import Operation, column
 
@@ -44,9 +44,7 @@ def remove_dataset(con: Connection, name: str) -> list[str]:
     parameters = {"dataset": dataset_id_of(con, name)}
     operation = Operation(con, "remove", {"dataset": name})
     operation.record()
-    affected = column(
-        con, f"select distinct library from built_library_runs where {_SEARCHES} order by 1", parameters
-    )
+    affected = column(con, f"select distinct library from built_library_runs where {_SEARCHES} order by 1", parameters)
     for table, condition in _ROWS_OF_A_DATASET.items():
         con.execute(f"delete from {table} where {condition}", parameters)
     for library in affected:

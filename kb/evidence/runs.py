@@ -38,14 +38,10 @@ def pair_runs(results: Shard, offered: Sequence[Source], request: Request) -> di
     paired: dict[str, Source | None] = {}
     for run in sorted(results.queries_by_run):
         try:
-            path = find_spectra(
-                run, results.source.path, list(by_path), is_only_run=len(results.queries_by_run) == 1
-            )
+            path = find_spectra(run, results.source.path, list(by_path), is_only_run=len(results.queries_by_run) == 1)
         except MissingSpectra as error:
             if not request.identifications_only:
-                raise UserError(
-                    f"{error} To keep the results without spectra, pass --identifications-only."
-                ) from error
+                raise UserError(f"{error} To keep the results without spectra, pass --identifications-only.") from error
             path = None
         if path is None or (request.identifications_only and path not in by_path):
             paired[run] = None
@@ -91,22 +87,16 @@ def locate(
         "run_id": run_id,
         "is_background": any(fnmatchcase(name.lower(), pattern.lower()) for pattern in background),
     }
-    shared = (
-        "$shard as shard, $search_id as search_id, $run_id as run_id, $is_background as is_background, query"
-    )
+    shared = "$shard as shard, $search_id as search_id, $run_id as run_id, $is_background as is_background, query"
     if spectra is None:
         method = "no spectra"
         with registered(con, "queries", queries):
-            con.execute(
-                f"insert into located by name select {shared}, {_FROM_RESULTS}", parameters | {"run": name}
-            )
+            con.execute(f"insert into located by name select {shared}, {_FROM_RESULTS}", parameters | {"run": name})
     else:
         method, linked = _link(dataset, results, queries, spectra)
         with registered(con, "linked", linked):
             con.execute(f"insert into located by name select {shared}, {_FROM_SPECTRA}", parameters)
-    if not scalar(
-        con, "select count(*) from search_runs where search_id = ? and run_id = ?", [search_id, run_id]
-    ):
+    if not scalar(con, "select count(*) from search_runs where search_id = ? and run_id = ?", [search_id, run_id]):
         insert_row(con, "search_runs", search_id=search_id, run_id=run_id, link_method=method)
     return LinkedRun(run_id, name, spectra)
 
@@ -148,9 +138,7 @@ def store_scans(con: Connection) -> None:
         """,
         [next_id(con, "scans", "spectrum_id")],
     )
-    con.execute(
-        f"create or replace temp table located as from located join {stored} using (run_id, native_id)"
-    )
+    con.execute(f"create or replace temp table located as from located join {stored} using (run_id, native_id)")
 
 
 def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -> tuple[str, pa.Table]:
@@ -169,9 +157,7 @@ def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -
         dataset.leave_out(file_id, results.source.path, f"not linked: {reason}", n_queries)
     kept = queries.filter(is_linked)
     linked = headers.take(np.compress(is_linked, links.rows))
-    return links.method, linked.append_column("query", kept["query"]).append_column(
-        "reported_rt", kept["rt_seconds"]
-    )
+    return links.method, linked.append_column("query", kept["query"]).append_column("reported_rt", kept["rt_seconds"])
 
 
 def _run_id(dataset: Dataset, name: str, spectra: Shard | None) -> int:

@@ -82,9 +82,7 @@ def judge(con: Connection, searches: Sequence[Search], kind: str, psm_fdr: float
 
 def _check_range(search: Search, lowest: float | None, highest: float | None) -> None:
     if lowest is None or highest is None:
-        raise UserError(
-            f"{search.name}: no linked hit has a value for {search.score.name}. Choose with --score."
-        )
+        raise UserError(f"{search.name}: no linked hit has a value for {search.score.name}. Choose with --score.")
     low, high = _BOUNDS.get(search.score.kind, (None, None))
     if (low is not None and lowest < low) or (high is not None and highest > high):
         raise UserError(
@@ -115,14 +113,10 @@ def _estimate_errors(con: Connection, search: Search, method: str) -> None:
 
 def _reduce_search_spaces(con: Connection, searches: Sequence[Search]) -> None:
     if not scalar(con, "select count(*) from searched_proteins"):
-        raise UserError(
-            "A purification needs its FASTA, to tell how far its search space shrinks. Pass --fasta."
-        )
+        raise UserError("A purification needs its FASTA, to tell how far its search space shrinks. Pass --fasta.")
     for search in searches:
         if search.score.kind not in ("e_value", "p_value"):
-            log.warning(
-                "%s is scored by %s, not by a p-value, and is not adjusted.", search.name, search.score.name
-            )
+            log.warning("%s is scored by %s, not by a p-value, and is not adjusted.", search.name, search.score.name)
     con.execute(
         """
         create or replace temp table adjustable as

@@ -60,9 +60,7 @@ def fdr_method(search: Search, has_decoys: bool, kind: str, vouch: bool) -> str:
         log.warning("%s holds no decoys, so its FDR rests on its own %s.", search.name, search.score.name)
         return "pep"
     if vouch:
-        log.warning(
-            "%s is vouched for: every best hit is accepted, and its FDR is not controlled.", search.name
-        )
+        log.warning("%s is vouched for: every best hit is accepted, and its FDR is not controlled.", search.name)
         return "vouched"
     raise UserError(
         f"{search.shards[0].source.path} holds no decoys and no error probabilities, so its FDR cannot be "
@@ -86,9 +84,7 @@ def _search(shards: list[Shard], request: Request) -> Search:
     identifiers = sorted(set().union(*(shard.identifiers for shard in shards)))
     rule = decoys.detect(identifiers, request.decoy_tag)
     labels = label_identifiers(identifiers, rule)
-    is_flagged_only = (
-        any(shard.n_flagged_decoys for shard in shards) and not pc.any(labels["is_decoy"]).as_py()
-    )
+    is_flagged_only = any(shard.n_flagged_decoys for shard in shards) and not pc.any(labels["is_decoy"]).as_py()
     return Search(shards, score, "flag" if is_flagged_only else rule.describe(), labels)
 
 

@@ -52,9 +52,7 @@ def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
     if shard.n_rows == 0:
         what = "spectrum" if source.format.role == "spectra" else "hit"
         reasons = "; ".join(f"{n:,} {reason}" for reason, n in shard.report.left_out.items())
-        raise UserError(
-            f"{source.path} holds no usable {what}{f' ({reasons})' if reasons else ''}. Leave it out."
-        )
+        raise UserError(f"{source.path} holds no usable {what}{f' ({reasons})' if reasons else ''}. Leave it out.")
     return shard
 
 

@@ -69,9 +69,7 @@ def _store_engine_decoys(con: Connection) -> None:
         "select target_accession, sequence from proteins semi join searched_proteins using (protein_id) "
         "where not is_decoy",
     )
-    with registered(
-        con, "placed", place(arrow(con, "select distinct sequence from origins")["sequence"], targets)
-    ):
+    with registered(con, "placed", place(arrow(con, "select distinct sequence from origins")["sequence"], targets)):
         con.execute(
             """
             insert into reported_peptide_proteins by name

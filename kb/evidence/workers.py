@@ -23,9 +23,7 @@ class ShardWriter:
         self.checksums: dict[Path, str] = {}
 
     def write(self, sources: Sequence[Source]) -> list[Shard]:
-        waiting = sorted(
-            {s for s in sources if s.path not in self._shards}, key=lambda s: (-_cost(s), s.path)
-        )
+        waiting = sorted({s for s in sources if s.path not in self._shards}, key=lambda s: (-_cost(s), s.path))
         tasks = [
             (source, self._folder / f"{len(self._shards) + number}.parquet", self.checksums.get(source.path))
             for number, source in enumerate(waiting)

@@ -39,9 +39,7 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
     told: dict[str, Told] = {}
     for precursor_id in subject.precursor_ids:
         parameters = {"library": library, "precursor": precursor_id}
-        name = scalar(
-            con, "select peptidoform || '/' || charge from precursors where precursor_id = ?", [precursor_id]
-        )
+        name = scalar(con, "select peptidoform || '/' || charge from precursors where precursor_id = ?", [precursor_id])
         told[name] = _precursor(con, parameters, settings) if is_built else _given_entry(con, parameters)
     for accession in subject.accessions:
         parameters = {"library": library, "accession": accession}
@@ -49,11 +47,7 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
     if not told:
         told[text] = [(Stage("search FDR", "no search has a hit on it, and no protein has that name"), False)]
     stages = pd.DataFrame(
-        [
-            (name, s.stage, passed, s.value, s.threshold, s.detail)
-            for name, rows in told.items()
-            for s, passed in rows
-        ],
+        [(name, s.stage, passed, s.value, s.threshold, s.detail) for name, rows in told.items() for s, passed in rows],
         columns=["subject", "stage", "passed", "value", "threshold", "detail"],
     )
     asked = {"library": library, "precursors": subject.precursor_ids, "spectra": subject.spectrum_ids}
@@ -61,16 +55,12 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
 
 
 def _precursor(con: Connection, parameters: dict[str, Any], settings: Settings) -> Told:
-    found = records(
-        con, "from precursor_facts where library = $library and precursor_id = $precursor", parameters
-    )
+    found = records(con, "from precursor_facts where library = $library and precursor_id = $precursor", parameters)
     if not found:
         return [(Stage("search FDR", "no search has a hit on it"), False)]
     told = narrate(found[0], settings)
     if found[0]["is_decoy"] and found[0]["lost_at"] is None:
-        told.append(
-            (Stage("decoy", "it is a decoy, kept to count errors and exported only with --decoys"), True)
-        )
+        told.append((Stage("decoy", "it is a decoy, kept to count errors and exported only with --decoys"), True))
     return told
 
 
@@ -102,9 +92,7 @@ def _protein(con: Connection, parameters: dict[str, Any], settings: Settings) ->
     )
     if not picked["is_decoy"]:
         detail = f"q-value {picked['q_value']:.4f}; at most {settings.protein_fdr:g} is accepted"
-        told.append(
-            (Stage("protein FDR", detail, picked["q_value"], settings.protein_fdr), picked["is_accepted"])
-        )
+        told.append((Stage("protein FDR", detail, picked["q_value"], settings.protein_fdr), picked["is_accepted"]))
     return told
 
 
@@ -116,9 +104,7 @@ def _given_entry(con: Connection, parameters: dict[str, Any]) -> Told:
 
 
 def _given_protein(con: Connection, parameters: dict[str, Any]) -> Told:
-    query = (
-        "select count(*) from built_entries where library = $library and list_contains(proteins, $accession)"
-    )
+    query = "select count(*) from built_entries where library = $library and list_contains(proteins, $accession)"
     n_entries = scalar(con, query, parameters)
     return [
         (

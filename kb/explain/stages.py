@@ -44,9 +44,7 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
     variant = facts["best_peptidoform"]
     yield Stage(
         "localisation",
-        f"{variant} scores better"
-        if variant
-        else _unless_off(settings.best_site_only, "no better site variant"),
+        f"{variant} scores better" if variant else _unless_off(settings.best_site_only, "no better site variant"),
     )
     reference = "reviewed protein" if settings.reviewed_only else "protein"
     proteins = facts["proteins"]
@@ -78,7 +76,9 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
 
 
 def _library_quality(facts: Facts, settings: Settings) -> Stage:
-    purity = f"{facts['impurity']:.0%} of its tallest peaks' intensity is unexplained ({settings.max_impurity:.0%} allowed)"
+    purity = (
+        f"{facts['impurity']:.0%} of its tallest peaks' intensity is unexplained ({settings.max_impurity:.0%} allowed)"
+    )
     detail = {
         "conflicting": f"its spectrum looks like that of {facts['other_peptidoform']}, which has more support",
         "singleton": "it rests on one replicate, which q2 does not allow",
@@ -99,9 +99,7 @@ def _quality(facts: Facts, settings: Settings) -> Stage:
     explained, error = facts["best_explained_intensity"], facts["least_error_ppm"]
     parts = [f"{facts['n_good']} pass"]
     if explained is not None:
-        parts.append(
-            f"up to {explained:.0%} of intensity explained ({settings.min_explained_intensity:.0%} needed)"
-        )
+        parts.append(f"up to {explained:.0%} of intensity explained ({settings.min_explained_intensity:.0%} needed)")
     if error is not None:
         parts.append(f"precursor error from {error:.1f} ppm ({settings.precursor_tolerance_ppm:g} allowed)")
     return Stage("spectrum quality", "; ".join(parts), explained, settings.min_explained_intensity)

@@ -11,9 +11,7 @@ from ingest.pairing import run_name
 from ingest.peptidoform import parse
 from kb.store.rows import column
 
-_USI = re.compile(
-    r"mzspec:[^:]*:(?P<run>.+?):(?P<kind>scan|index):(?P<number>\d+)(?::(?P<peptide>.+))?", re.IGNORECASE
-)
+_USI = re.compile(r"mzspec:[^:]*:(?P<run>.+?):(?P<kind>scan|index):(?P<number>\d+)(?::(?P<peptide>.+))?", re.IGNORECASE)
 
 
 class Subject(NamedTuple):
@@ -45,9 +43,7 @@ def resolve(con: Connection, text: str) -> Subject:
         {"text": text},
     )
     if precursor_ids is None and not accessions:
-        raise UserError(
-            f"{text!r} is no accession or gene in this file, no USI, and no peptide: {unreadable}"
-        )
+        raise UserError(f"{text!r} is no accession or gene in this file, no USI, and no peptide: {unreadable}")
     return Subject(accessions=accessions)
 
 
@@ -69,8 +65,7 @@ def _precursors(con: Connection, text: str) -> list[int]:
     return [
         precursor_id
         for precursor_id, form, its_charge in found
-        if (not charge or int(charge) == its_charge)
-        and (not modifications or parse(form)[1] == modifications)
+        if (not charge or int(charge) == its_charge) and (not modifications or parse(form)[1] == modifications)
     ]
 
 

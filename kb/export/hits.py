@@ -62,7 +62,10 @@ def write_hits(con: Connection, database: Path, path: Path, search_id: int, rank
 def _copier(options: str) -> Writer:
     def copy(con: Connection, path: Path, search_id: int, ranks: int) -> None:
         hits = HITS.format(search_id=search_id, ranks=ranks)
-        con.execute(f"copy ({hits if 'parquet' in options else _FLAT.format(hits=hits)}) to ? ({options})", [str(path.absolute())])
+        con.execute(
+            f"copy ({hits if 'parquet' in options else _FLAT.format(hits=hits)}) to ? ({options})",
+            [str(path.absolute())],
+        )
 
     return copy
 

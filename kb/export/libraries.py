@@ -37,27 +37,23 @@ order by sequence, peptidoform, charge
 """
 
 
-def export(con: Connection, database: Path, path: Path, library: str, decoys: bool, decoy_method: str) -> dict[str, object]:
+def export(
+    con: Connection, database: Path, path: Path, library: str, decoys: bool, decoy_method: str
+) -> dict[str, object]:
     is_gzipped = path.suffix.lower() == ".gz"
     suffix = (path.with_suffix("") if is_gzipped else path).suffix.lower()
     if suffix not in WRITERS:
-        raise UserError(
-            f"The suffix of {path} names no library format. Use {', '.join(WRITERS)}, with or without .gz."
-        )
+        raise UserError(f"The suffix of {path} names no library format. Use {', '.join(WRITERS)}, with or without .gz.")
     release = latest_release(con, library)
     chosen = f"where library = $library and {entry_condition(con, library) if decoys else 'not is_decoy'}"
     parameters = {"library": library}
     n_entries = scalar(con, f"select count(*) from built_entries {chosen}", parameters)
     if n_entries == 0:
-        raise UserError(
-            f"The library {library!r} has no entries to export. `kb build` shows where they were lost."
-        )
+        raise UserError(f"The library {library!r} has no entries to export. `kb build` shows where they were lost.")
     for warning in release["warnings"]:
         log.warning(warning)
     if is_stale(con, library):
-        log.warning(
-            "The library %r lacks evidence added since its last build. `kb build` brings it in.", library
-        )
+        log.warning("The library %r lacks evidence added since its last build. `kb build` brings it in.", library)
     if suffix == ".sptxt":
         query = f"select peptidoform from built_entries join precursors using (precursor_id) {chosen} and modifications <> ''"
         definitions = sptxt.user_modifications(column(con, query, parameters))

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ingest.peptidoform import modification_mass, parse
 from kb.export.text import one_line, peak_lines, preamble, stated_fdr
 
 
@@ -17,9 +18,7 @@ def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Itera
         for entry, peaks in zip(rows, peak_lines(batch, annotated=False), strict=True):
             n_written += 1
             fields = _fields(entry, n_written, release)
-            header = "".join(
-                f"{key}={one_line(str(value))}\n" for key, value in fields.items() if value is not None
-            )
+            header = "".join(f"{key}={one_line(str(value))}\n" for key, value in fields.items() if value is not None)
             blocks.append(f"\nBEGIN IONS\n{header}{peaks}\nEND IONS\n")
         yield "".join(blocks)
 
@@ -48,6 +47,8 @@ def _fields(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> d
         "SCORE": None if entry["score"] is None else f"{entry['score']:.4f}",
         "FDR": stated_fdr(release),
         "RTINSECONDS": None if entry["rt_seconds"] is None else f"{entry['rt_seconds']:.3f}",
+        "FRAGMENTATION": entry["fragmentation"],
+        "REPLICATES": entry["n_replicates"],
         "USI": entry["usi"],
         "DECOY": 1 if entry["is_decoy"] else None,
     }

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from ingest.peptidoform import HYDROGEN, RESIDUE_MASSES, WATER, modification_mass, parse
 from kb.export.text import one_line, peak_lines, preamble, stated_fdr
-from kb.spectra.annotation import HYDROGEN
 
 # Unimod's names that SpectraST 5 has built in.
 _BUILT_IN = frozenset(
@@ -82,9 +82,7 @@ def sites(peptidoform: str) -> tuple[str, list[Site]]:
 
 def _header(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> str:
     sequence, modified = sites(entry["peptidoform"])
-    tokens = {
-        site.position: f"{site.letter}[{round(_SITE_MASSES[site.letter] + site.mass)}]" for site in modified
-    }
+    tokens = {site.position: f"{site.letter}[{round(_SITE_MASSES[site.letter] + site.mass)}]" for site in modified}
     residues = "".join(tokens.get(position, letter) for position, letter in enumerate(sequence))
     name = tokens.get(_N_TERMINUS, "") + residues + tokens.get(_C_TERMINUS, "")
     neighbours = {_N_TERMINUS: sequence[0], _C_TERMINUS: sequence[-1]}

@@ -11,9 +11,7 @@ def check_target(path: Path, database: Path) -> None:
     if not path.parent.is_dir():
         raise UserError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     if path.is_dir() or (path.exists() and path.samefile(database)):
-        raise UserError(
-            f"Cannot write {path}: it is {'a folder' if path.is_dir() else 'the knowledge base itself'}."
-        )
+        raise UserError(f"Cannot write {path}: it is {'a folder' if path.is_dir() else 'the knowledge base itself'}.")
 
 
 @contextmanager

@@ -12,7 +12,6 @@ from kb import __version__
 from kb.spectra.annotation import label_peaks, labels
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
-from kb.spectra.tolerance import labelling_tolerances
 
 _LINE_BREAKING = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
 

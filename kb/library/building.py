@@ -64,9 +64,7 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
     with progress.step("Ranking candidates"):
         n_redone = choose_spectra(con, library, settings)
     n_precursors = scalar(con, "select count(*) from entry_spectra where library = ?", [library])
-    log.info(
-        "Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}"
-    )
+    log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}")
     materialise(con, "ambiguous_entries", library)
     finish(con, library, operation)
 
@@ -97,9 +95,7 @@ def forget_unused_peaks(con: Connection) -> None:
 
 def materialise(con: Connection, view: str, library: str) -> None:
     con.execute(f"delete from built_{view} where library = ?", [library])
-    con.execute(
-        f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library]
-    )
+    con.execute(f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library])
 
 
 def built_columns(con: Connection, view: str) -> str:
@@ -111,9 +107,7 @@ def _check_scope(con: Connection, library: str, settings: Settings) -> None:
         raise UserError("The file holds no searches to build from. Add some with `kb ingest`.")
     if not scalar(con, "select count(*) from built_library_runs where library = ?", [library]):
         filters = " and ".join(catalogue.stored_filters(con, library))
-        raise UserError(
-            f"No run meets the filters of the library {library!r} ({filters}). Give others, or --all."
-        )
+        raise UserError(f"No run meets the filters of the library {library!r} ({filters}). Give others, or --all.")
     n_psms = dict(
         con.execute(
             """
@@ -135,9 +129,7 @@ def _check_scope(con: Connection, library: str, settings: Settings) -> None:
     if settings.fragmentation not in ("one", "any") and n_psms:
         others = {name: n for name, n in n_psms.items() if name not in settings.fragmentation.split(",")}
         if others == n_psms:
-            raise UserError(
-                f"No PSM is of type {settings.fragmentation} (PSMs: {listed}). Change --fragmentation."
-            )
+            raise UserError(f"No PSM is of type {settings.fragmentation} (PSMs: {listed}). Change --fragmentation.")
         if others:
             log.info(
                 "Left out %s PSMs of other fragmentation types (%s).",

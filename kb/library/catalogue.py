@@ -32,9 +32,7 @@ def register(con: Connection, library: str, origin: str) -> None:
     if stored is None:
         insert_row(con, "libraries", library=library, origin=origin)
     elif stored != origin:
-        raise UserError(
-            f"The library {library!r} was {stored}, and cannot be {origin} as well. Choose another name."
-        )
+        raise UserError(f"The library {library!r} was {stored}, and cannot be {origin} as well. Choose another name.")
 
 
 def stored_settings(con: Connection, library: str) -> Settings:
@@ -47,16 +45,12 @@ def change_settings(con: Connection, library: str, changes: Mapping[str, Any]) -
     settings = stored_settings(con, library).changed(changes)
     text = settings.as_text()
     con.execute("delete from settings where library = ?", [library])
-    con.execute(
-        "insert into settings select ?, unnest(?), unnest(?)", [library, list(text), list(text.values())]
-    )
+    con.execute("insert into settings select ?, unnest(?), unnest(?)", [library, list(text), list(text.values())])
     return settings
 
 
 def stored_filters(con: Connection, library: str) -> list[str]:
-    query = (
-        "select key || if(is_negated, '!=', '=') || value from library_filters where library = ? order by all"
-    )
+    query = "select key || if(is_negated, '!=', '=') || value from library_filters where library = ? order by all"
     return column(con, query, [library])
 
 

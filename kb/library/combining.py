@@ -25,7 +25,9 @@ def combine(con: Connection, library: str, operation: str, operands: Sequence[st
     for order, operand in enumerate(operands, 1):
         insert_row(con, "library_operands", library=library, operation=operation, operand_order=order, operand=operand)
     finish(con, library, Operation(con, "combine", {"library": library, operation: list(operands)}))
-    query = "select distinct fragmentation from built_entries where library = ? and fragmentation is not null order by 1"
+    query = (
+        "select distinct fragmentation from built_entries where library = ? and fragmentation is not null order by 1"
+    )
     if len(kinds := column(con, query, [library])) > 1 and not mix_fragmentation:
         raise UserError(
             f"The library {library!r} would mix fragmentation types ({', '.join(kinds)}). "

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
-from kb.names import DECOY_PREFIX
-from kb.spectra.annotation import label_peaks
+from ingest import decoys
+from kb.spectra.annotation import is_short_ion, label_peaks
 from kb.spectra.arrays import Peaks, offsets_of
 from kb.spectra.decoys import Targets, decoy_peptidoforms, moved_peaks
 from kb.spectra.peptides import Peptides
@@ -36,11 +36,15 @@ def entry_condition(con: Connection, library: str) -> str:
 
 
 def read_targets(con: Connection, library: str) -> Targets:
-    query = "select peptidoform from built_entries join precursors using (precursor_id) where library = ? and not is_decoy"
+    query = (
+        "select peptidoform from built_entries join precursors using (precursor_id) where library = ? and not is_decoy"
+    )
     return Targets.of(batch["peptidoform"] for batch in batches(con, query, [library], size=100_000))
 
 
-def with_decoys(entries: Iterable[pa.RecordBatch], targets: Targets, method: str) -> Iterator[pa.RecordBatch]:
+def with_decoys(
+    entries: Iterable[pa.RecordBatch], targets: Targets, method: str, *, keep_short_ions: bool = False
+) -> Iterator[pa.RecordBatch]:
     """Adds the column `decoy_of`: a generated decoy's target peptidoform."""
     n_without = 0
     for batch in entries:
@@ -49,16 +53,19 @@ def with_decoys(entries: Iterable[pa.RecordBatch], targets: Targets, method: str
         is_target = pc.invert(batch["is_decoy"])
         has_decoy = pc.and_(is_target, spelled.is_valid())
         n_without += pc.sum(pc.xor(is_target, has_decoy), min_count=0).as_py()
-        both = pa.concat_batches([batch, _decoys(batch.filter(has_decoy), spelled.filter(has_decoy))])
+        both = pa.concat_batches([batch, _decoys(batch.filter(has_decoy), spelled.filter(has_decoy), keep_short_ions)])
         rows = np.concatenate([np.arange(batch.num_rows), np.flatnonzero(has_decoy.to_numpy(zero_copy_only=False))])
         yield both.take(np.argsort(rows, kind="stable"))
     if n_without:
         log.info("%s entries have no decoy, since every rearrangement of them is a target.", f"{n_without:,}")
 
 
-def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array) -> pa.RecordBatch:
+def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array, keep_short_ions: bool) -> pa.RecordBatch:
     peaks, peptides = Peaks.of(targets["mz"], targets["intensity"]), Peptides.of(peptidoforms)
-    moved = moved_peaks(peaks, label_peaks(peaks, Peptides.of(targets["peptidoform"]), targets), peptides)
+    found = label_peaks(peaks, Peptides.of(targets["peptidoform"]), targets)
+    if keep_short_ions:
+        found.codes[is_short_ion(found.codes)] = 0
+    moved = moved_peaks(peaks, found, peptides)
     proteins = targets["proteins"]
     protein_offsets = pa.array(offsets_of(proteins.value_lengths().to_numpy()))
     letters = pa.py_buffer(peptides.offsets), pa.py_buffer(peptides.letters)
@@ -68,7 +75,7 @@ def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array) -> pa.RecordBatch:
         "is_decoy": pa.repeat(True, targets.num_rows),
         "decoy_of": targets["peptidoform"],
         "proteins": pa.LargeListArray.from_arrays(
-            protein_offsets, pc.binary_join_element_wise(DECOY_PREFIX, proteins.flatten(), "")
+            protein_offsets, pc.binary_join_element_wise(decoys.PREFIX, proteins.flatten(), "")
         ),
         "mz": moved.as_lists(moved.mz),
         "intensity": moved.as_lists(moved.intensity),

@@ -39,9 +39,7 @@ class Release(NamedTuple):
         return f"{self.library}@{self.number}"
 
 
-def sides(
-    con: Connection, library: str, old: str | int | None, new: str | int | None
-) -> tuple[Release, Release]:
+def sides(con: Connection, library: str, old: str | int | None, new: str | int | None) -> tuple[Release, Release]:
     """The two releases meant. By default, the library's last and the one before it."""
     after = _named(con, library, library if new is None else new)
     return Release(after.library, after.number - 1) if old is None else _named(con, library, old), after

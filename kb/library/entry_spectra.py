@@ -1,18 +1,15 @@
 """Give each precursor its spectrum, redoing the work only where its candidates have changed."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from kb import progress
-from kb.settings import Settings
 from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
+from kb.settings import Settings
 from kb.spectra.arrays import offsets_of
-from kb.store.spool import Spool
-from kb.spectra.representative import representatives
 from kb.store.rows import batches, insert_arrow, scalar
+from kb.store.spool import Spool
 
 # The settings on which each method's outcome depends.
 _SHAPING = {
@@ -42,7 +39,12 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
         from taking_part
         group by precursor_id
         """,
-        [repr([getattr(settings, name) for name in _SHAPING[settings.spectrum]] + [settings.spectrum, settings.top_peaks])],
+        [
+            repr(
+                [getattr(settings, name) for name in _SHAPING[settings.spectrum]]
+                + [settings.spectrum, settings.top_peaks]
+            )
+        ],
     )
     con.execute(
         """

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
@@ -21,7 +20,7 @@ from kb.library.building import finish
 from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
 from kb.settings import Settings
 from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
-from kb.spectra.arrays import Peaks, offsets_of
+from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides, precursor_mz
 from kb.spectra.selection import spans, take, tallest
 from kb.store.rows import Operation, arrow, batches, column, create_temporary, insert_arrow, insert_row, scalar
@@ -78,7 +77,9 @@ def _stage(con: Connection, stream: Iterable[pa.RecordBatch]) -> None:
 
 def _describe_acquisition(con: Connection, settings: Settings) -> None:
     """Fill `acquisitions`: for each fragmentation type that the file states, or leaves out, what the peaks show."""
-    con.execute("create or replace temp table acquisitions (stated varchar, fragmentation varchar, is_ion_trap boolean)")
+    con.execute(
+        "create or replace temp table acquisitions (stated varchar, fragmentation varchar, is_ion_trap boolean)"
+    )
     kinds = set()
     for stated in column(con, "select distinct fragmentation from replicates"):
         if stated and settings.fragmentation not in ("one", "any") and stated not in settings.fragmentation.split(","):
@@ -140,4 +141,6 @@ def _merged(rows: pa.Table, groups: np.ndarray, settings: Settings) -> pa.Table:
     merged = merge(rows, groups, settings)
     peaks = merged.peaks or take(Peaks.of(rows["mz"], rows["intensity"]), merged.leaders)
     n_replicates = np.add.reduceat(rows["n_replicates"].to_numpy() * merged.is_used, groups[:-1])
-    return with_peaks(rows.select(_ENTRY).take(merged.leaders).append_column("n_replicates", pa.array(n_replicates)), peaks)
+    return with_peaks(
+        rows.select(_ENTRY).take(merged.leaders).append_column("n_replicates", pa.array(n_replicates)), peaks
+    )

@@ -29,7 +29,9 @@ def merge(rows: pa.Table, groups: np.ndarray, settings: Settings) -> Merged:
     everything = np.ones(rows.num_rows, np.bool_)
     if settings.spectrum == "consensus":
         is_coarse = np.logical_or.reduceat(is_ion_trap, groups[:-1])
-        rules = Rules(settings.replicate_dot, settings.peak_quorum, settings.max_candidates, settings.max_consensus_peaks)
+        rules = Rules(
+            settings.replicate_dot, settings.peak_quorum, settings.max_candidates, settings.max_consensus_peaks
+        )
         da, ppm = is_coarse * settings.consensus_ion_trap_da, ~is_coarse * settings.consensus_ppm
         found = consensus(peaks, groups, da, ppm, rules)
         merged = Merged(found.leaders, found.is_used, found.peaks)
@@ -49,7 +51,9 @@ def with_peaks(rows: pa.Table, peaks: Peaks) -> pa.Table:
     """The rows with these peaks, and their key, in place of any that they had."""
     rows = rows.drop_columns([name for name in ("mz", "intensity", "peaks_key") if name in rows.column_names])
     rows = rows.append_column("peaks_key", pa.array(peaks_keys(peaks)))
-    return rows.append_column("mz", peaks.as_lists(peaks.mz)).append_column("intensity", peaks.as_lists(peaks.intensity))
+    return rows.append_column("mz", peaks.as_lists(peaks.mz)).append_column(
+        "intensity", peaks.as_lists(peaks.intensity)
+    )
 
 
 def store_own_peaks(con: Connection, rows: pa.Table) -> None:

@@ -11,9 +11,7 @@ from kb.store.rows import Operation, insert_row, records, scalar
 
 log = logging.getLogger(__name__)
 
-NOT_CONTROLLED = (
-    "The FDR is not controlled: the library holds vouched-for results with no decoys and no PEPs."
-)
+NOT_CONTROLLED = "The FDR is not controlled: the library holds vouched-for results with no decoys and no PEPs."
 IMPORTED = "The library holds imported entries: their FDR is their maker's, and was not estimated here."
 
 # What each history table follows, from the library's present rows.
@@ -61,9 +59,7 @@ def publish(con: Connection, library: str, operation: Operation) -> None:
         "settings": _definition(con, library, settings),
         "inputs": _inputs(con, sources),
     }
-    last = next(
-        iter(records(con, "from releases where library = ? order by release desc limit 1", [library])), None
-    )
+    last = next(iter(records(con, "from releases where library = ? order by release desc limit 1", [library])), None)
     if last and all(last[name] == value for name, value in identity.items()):
         log.info("Nothing has changed: the library %r stays at release %d.", library, last["release"])
         return
@@ -139,6 +135,8 @@ def _figures(con: Connection, library: str, sources: list[str], settings: Settin
     if catalogue.origin_of(con, library) != "built":
         figures["n_proteins"] = scalar(con, "select count(*) from library_accessions where library = ?", [library])
         return figures | {"warnings": _warnings(figures, settings)}
+    if is_controlled:
+        figures["precursor_fdr_with_searches"] = rates.get("precursor", {}).get("fdr_with_searches")
     figures["unchecked_share"] = scalar(
         con,
         """
@@ -163,9 +161,7 @@ def _warnings(figures: dict[str, Any], settings: Settings) -> list[str]:
                 f"Too few {level}s ({n_targets:,}) to show an FDR of {asked:.2%}: it may be {min(bound, 1):.2%}."
             )
         elif bound is not None and figures[f"{level}_fdr"] > asked:
-            warnings.append(
-                f"The {level} FDR, {figures[f'{level}_fdr']:.2%}, is over the {asked:.2%} asked for."
-            )
+            warnings.append(f"The {level} FDR, {figures[f'{level}_fdr']:.2%}, is over the {asked:.2%} asked for.")
     worst = figures.get("precursor_fdr_with_searches")
     if worst is not None and worst > max(settings.precursor_fdr, figures["precursor_fdr_bound"]):
         warnings.append(

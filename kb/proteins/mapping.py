@@ -46,16 +46,12 @@ def place(sequences: Column, proteins: pa.Table) -> pa.Table:
     offsets, letters = string_bytes(proteins["sequence"])
     first = offsets[protein] + start
     after = first + np.diff(peptides.offsets)[peptide]
-    following = np.where(
-        after < offsets[protein + 1], letters[np.minimum(after, len(letters) - 1)], _TERMINUS
-    )
+    following = np.where(after < offsets[protein + 1], letters[np.minimum(after, len(letters) - 1)], _TERMINUS)
     return (
         proteins.drop_columns("sequence")
         .take(frozen(protein, np.int64))
         .append_column("sequence", whole(sequences).take(frozen(peptide, np.int64)))
         .append_column("start", pa.array(start + 1))
-        .append_column(
-            "previous_residue", pa.array(np.where(start > 0, letters[first - 1], _TERMINUS), pa.int32())
-        )
+        .append_column("previous_residue", pa.array(np.where(start > 0, letters[first - 1], _TERMINUS), pa.int32()))
         .append_column("next_residue", pa.array(following, pa.int32()))
     )

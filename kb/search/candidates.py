@@ -89,7 +89,10 @@ def search_closed(
     work, room, found = workspace(b.offsets[first : last + 1]), bench(4096), np.zeros(len(MEASURES))
     for query in order[start:stop]:
         mz, da, ppm = queries.precursor_mz[query], queries.fragment_da[query], window.fragment_ppm
-        mz_a, weights_a = a.mz[a.offsets[query] : a.offsets[query + 1]], a.weights[a.offsets[query] : a.offsets[query + 1]]
+        mz_a, weights_a = (
+            a.mz[a.offsets[query] : a.offsets[query + 1]],
+            a.weights[a.offsets[query] : a.offsets[query + 1]],
+        )
         scores, hits = best.scores[query], best.entries[query]
         scale = scatter(work.table, mz_a, da, ppm, True)
         for charge in range(1, top_charge + 1):

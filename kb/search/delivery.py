@@ -55,7 +55,9 @@ class Delivery:
         if self.out:
             write_hits(con, self.database, self.out, search_id, self.ranks)
         if self.plot:
-            query = "select q_value, coalesce(false_share, 0) from entrapment_curves where library_search_id = ? order by 1"
+            query = (
+                "select q_value, coalesce(false_share, 0) from entrapment_curves where library_search_id = ? order by 1"
+            )
             curve = con.execute(query, [search_id]).fetchall()
             with written_whole(self.plot, self.database) as draft:
                 draft.write_text(entrapment_plot.plot(curve, max(PLOTTED_FDR, self.options.fdr)), encoding="utf-8")

@@ -1,8 +1,6 @@
 """Add a library search to a dataset, as PeptideAtlas did. It goes through the ordinary ingest."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,7 +15,6 @@ from kb.evidence.addition import add_dataset
 from kb.evidence.request import Request, Source
 from kb.library.catalogue import with_operands
 from kb.store.rows import arrow, column, records
-from kb.store.spool import scratch_file
 
 FORMAT = Format("library search", "results", __name__, ())
 

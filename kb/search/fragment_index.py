@@ -116,6 +116,18 @@ def search_block(
         for member in range(np.searchsorted(precursors, mz - reach), np.searchsorted(precursors, mz + reach, "right")):
             if bounds[member] > least:
                 shift = mass_shift(mz, precursors[member], charge, window)
-                compare(room, a, query, entries.spectra, block[member], da, ppm, shift, shifted_charges(charge), COSINE, found)
+                compare(
+                    room,
+                    a,
+                    query,
+                    entries.spectra,
+                    block[member],
+                    da,
+                    ppm,
+                    shift,
+                    shifted_charges(charge),
+                    COSINE,
+                    found,
+                )
                 offer(scores, hits, found[COSINE], block[member])
                 least = scores[-1] / _BOUND_SLACK

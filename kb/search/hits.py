@@ -54,7 +54,9 @@ def _runs_of(values: np.ndarray, sorted_labels: np.ndarray) -> Iterator[np.ndarr
     yield from np.split(values, np.flatnonzero(np.diff(sorted_labels)) + 1)
 
 
-def _search_open(order: np.ndarray, queries: Queries, index: Index, window: Window, best: Best, advance: Advance) -> None:
+def _search_open(
+    order: np.ndarray, queries: Queries, index: Index, window: Window, best: Best, advance: Advance
+) -> None:
     sorted_mz, n_done, n_told = queries.precursor_mz[order], 0, 0
     for charge in np.unique(index.charges).tolist():
         members, reach = np.flatnonzero(index.charges == charge), window.max_shift / charge + 1e-6

@@ -37,7 +37,9 @@ class Options:
             )
         for tolerance in (self.precursor_tolerance, self.fragment_tolerance):
             if tolerance and not (0 < tolerance.da <= WIDEST_CLOSED_DA or 0 < tolerance.ppm <= WIDEST_PPM):
-                raise UserError(f"A tolerance is above 0 and at most {WIDEST_CLOSED_DA}Da or {WIDEST_PPM}ppm, not {tolerance}.")
+                raise UserError(
+                    f"A tolerance is above 0 and at most {WIDEST_CLOSED_DA}Da or {WIDEST_PPM}ppm, not {tolerance}."
+                )
         if not 0 <= self.isotope_errors <= 3:
             raise UserError(f"Allow from 0 to 3 isotope errors, not {self.isotope_errors}.")
         if not 0 <= self.max_shift <= 5000:
@@ -45,4 +47,6 @@ class Options:
         if not 0 < self.fdr <= 1:
             raise UserError(f"The FDR is a share above 0 and up to 1, such as 0.01, not {self.fdr}.")
         if self.max_shift and self.score not in ("learned", "cosine", "f_value"):
-            raise UserError("An open search finds its hits by shifted cosine. Use the learned, cosine or f_value score.")
+            raise UserError(
+                "An open search finds its hits by shifted cosine. Use the learned, cosine or f_value score."
+            )

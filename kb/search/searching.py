@@ -1,7 +1,6 @@
 """`kb search`: search, score and store."""
 
 import logging
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +71,9 @@ def search(con: Connection, database: Path, options: Options) -> int:
     return search_id
 
 
-def _find_hits(con: Connection, runs: list[QueryRun], index: Index, options: Options) -> tuple[Spool, Spool, np.ndarray]:
+def _find_hits(
+    con: Connection, runs: list[QueryRun], index: Index, options: Options
+) -> tuple[Spool, Spool, np.ndarray]:
     """The hits, the spectra, and the keys of the spectra that have a hit."""
     hits, spectra, keys = Spool(con), Spool(con), []
     with progress.step("Reading spectra"):

@@ -33,9 +33,7 @@ def write(folder: Path, name: str, runs: Sequence[tuple[Run, Acquired]]) -> None
         for run, acquired in runs:
             _write_mgf(folder / f"{run.name}.mgf", run, acquired)
             file.write(_SUMMARY.format(name=run.name))
-            for index, (row, scan, rt) in enumerate(
-                zip(*(column.tolist() for column in acquired[:3]), strict=True), 1
-            ):
+            for index, (row, scan, rt) in enumerate(zip(*(column.tolist() for column in acquired[:3]), strict=True), 1):
                 charge = int(run.charges[row])
                 mass = (float(run.precursor_mz[row]) - PROTON) * charge
                 hits = "".join(_hit(hit, rank, mass) for rank, hit in enumerate(run.hits[row], 1))

@@ -39,9 +39,7 @@ class Sample:
 
     def reweighed(self, factors: np.ndarray) -> "Sample":
         kept = np.flatnonzero(factors > 0)
-        return Sample(
-            self.peptides[kept], self.forms[kept], self.charges[kept], (self.weights * factors)[kept]
-        )
+        return Sample(self.peptides[kept], self.forms[kept], self.charges[kept], (self.weights * factors)[kept])
 
 
 @dataclass(frozen=True)
@@ -78,17 +76,13 @@ def observable(random: np.random.Generator, proteome: Proteome, n_precursors: in
 class Engine:
     """Its false matches fall on a peptide and on that peptide's decoy with the same chance and scores."""
 
-    def __init__(
-        self, proteome: Proteome, database: np.ndarray, wrong: np.ndarray, boost: float = 0.0
-    ) -> None:
+    def __init__(self, proteome: Proteome, database: np.ndarray, wrong: np.ndarray, boost: float = 0.0) -> None:
         """`database` and `wrong` are the peptides that it knows and that it can report falsely."""
         self._proteome, self._wrong, self._boost = proteome, wrong, boost
         self._by_mass = database[np.argsort(proteome.masses[database], kind="stable")]
         self._sorted_masses = proteome.masses[self._by_mass]
 
-    def search(
-        self, random: np.random.Generator, name: str, sample: Sample, n: int, false_share: float
-    ) -> Run:
+    def search(self, random: np.random.Generator, name: str, sample: Sample, n: int, false_share: float) -> Run:
         proteome, is_false = self._proteome, random.random(n) < false_share
         drawn = random.choice(len(sample.weights), n, p=sample.weights / sample.weights.sum())
         wrong = random.choice(self._wrong, (2, n))
@@ -96,17 +90,10 @@ class Engine:
         peptides = np.where(is_false, wrong, sample.peptides[drawn])
         forms = np.where(is_false, _forms(random, n), sample.forms[drawn])
         charges = np.where(is_false, _charges(random, proteome, peptides), sample.charges[drawn])
-        signals = random.normal(0, 0.9, n) + np.where(
-            is_false, -0.5, 0.2 * np.log(sample.weights[drawn]) - 0.4
-        )
+        signals = random.normal(0, 0.9, n) + np.where(is_false, -0.5, 0.2 * np.log(sample.weights[drawn]) - 0.4)
         # The chance matches' E-values are the arrival times of a Poisson process, as calibrated ones are.
         e_values = np.cumsum(random.exponential(1, (n, N_HITS)), axis=1)
-        scores = (
-            1.5
-            + 0.3 * np.minimum(proteome.lengths[peptides], 22)
-            + 2 * signals
-            + random.normal(self._boost, 1, n)
-        )
+        scores = 1.5 + 0.3 * np.minimum(proteome.lengths[peptides], 22) + 2 * signals + random.normal(self._boost, 1, n)
         e_values[~is_false, 0] = np.minimum(10**-scores, e_values[:, 0])[~is_false]
         is_decoy = random.random((n, N_HITS)) < 0.5
         is_decoy[~is_false, 0] = False
@@ -130,15 +117,12 @@ class Engine:
         rivalry: float,
     ) -> list[Hit]:
         hits = [
-            self._hit(*each)
-            for each in zip([peptide, *others], (form, PLAIN, PLAIN), is_decoy, e_values, strict=True)
+            self._hit(*each) for each in zip([peptide, *others], (form, PLAIN, PLAIN), is_decoy, e_values, strict=True)
         ]
         best = hits[0]
         if rivalry == rivalry:  # A close second: another site of the modification, or two residues swapped.
             e_value = min(best.e_value * 10**rivalry, e_values[2])
-            hits[1] = self._hit(
-                peptide, OXIDISED_ELSEWHERE if form == OXIDISED else form, best.is_decoy, e_value
-            )
+            hits[1] = self._hit(peptide, OXIDISED_ELSEWHERE if form == OXIDISED else form, best.is_decoy, e_value)
             if hits[1].peptidoform == best.peptidoform:
                 swapped = best.sequence[1] + best.sequence[0] + best.sequence[2:]
                 hits[1] = hits[1]._replace(**_modified(swapped, form)._asdict())
@@ -147,9 +131,7 @@ class Engine:
     def _hit(self, peptide: int, form: int, is_decoy: bool, e_value: float) -> Hit:
         proteome = self._proteome
         molecule = _modified(proteome.sequence(peptide, is_decoy), form)
-        variable = sum(
-            modification_mass(tag) for _, tag in molecule.modifications if tag != "Carbamidomethyl"
-        )
+        variable = sum(modification_mass(tag) for _, tag in molecule.modifications if tag != "Carbamidomethyl")
         protein = proteome.identifier(proteome.proteins[peptide], is_decoy)
         return Hit(*molecule, float(proteome.masses[peptide]) + variable, protein, is_decoy, e_value)
 

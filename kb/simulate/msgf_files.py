@@ -114,8 +114,7 @@ def _mzidentml(runs: Sequence[tuple[Run, Acquired]]) -> Iterator[str]:
     yield "</SequenceCollection>\n" + _PROTOCOL.format(
         inputs="".join(f'<InputSpectra spectraData_ref="{run.name}"/>' for run, _ in runs),
         spectra="".join(
-            f'<SpectraData id="{run.name}" location="{run.name}.mzML">{id_format}</SpectraData>'
-            for run, _ in runs
+            f'<SpectraData id="{run.name}" location="{run.name}.mzML">{id_format}</SpectraData>' for run, _ in runs
         ),
     )
     for run, acquired in runs:

@@ -68,12 +68,8 @@ def make_proteome(random: np.random.Generator, n_proteins: int) -> Proteome:
     for missed in range(MISSED_CLEAVAGES + 1):
         first = np.arange(len(cuts) - missed - 1)
         lengths = cuts[first + missed + 1] - cuts[first]
-        first = first[
-            (lengths >= SHORTEST) & (lengths <= LONGEST) & (owners[first] == owners[first + missed])
-        ]
-        found.append(
-            (cuts[first], cuts[first + missed + 1], owners[first], np.full(len(first), missed, np.int8))
-        )
+        first = first[(lengths >= SHORTEST) & (lengths <= LONGEST) & (owners[first] == owners[first + missed])]
+        found.append((cuts[first], cuts[first + missed + 1], owners[first], np.full(len(first), missed, np.int8)))
     starts, ends, proteins, missed_cleavages = map(np.concatenate, zip(*found, strict=True))
 
     def summed(per_letter: np.ndarray) -> np.ndarray:
@@ -106,15 +102,11 @@ def _proteins(random: np.random.Generator, n_proteins: int) -> tuple[list[str], 
             sequence[0] = ord("M")
         elif kind > ISOFORMS + IDENTICAL:
             sequence = sequences[parent]
-            sequence = np.where(
-                random.random(len(sequence)) < DIVERGENCE, _residues(random, len(sequence)), sequence
-            )
+            sequence = np.where(random.random(len(sequence)) < DIVERGENCE, _residues(random, len(sequence)), sequence)
         elif kind > IDENTICAL:
             first, last = np.sort(random.integers(1, len(sequences[parent]), 2))
             last = min(last, first + len(sequences[parent]) // 3)
-            sequence = np.concatenate(
-                [sequences[parent][:first], _residues(random, 30), sequences[parent][last:]]
-            )
+            sequence = np.concatenate([sequences[parent][:first], _residues(random, 30), sequences[parent][last:]])
             accession = f"{accessions[parent].partition('-')[0]}-{number + 1}"
         else:
             sequence = sequences[parent]

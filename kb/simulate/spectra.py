@@ -43,18 +43,13 @@ class Acquired(NamedTuple):
 
 def acquire(random: np.random.Generator, run: Run) -> Acquired:
     n = len(run.hits)
-    origins = pa.array(
-        [(source or hits[0]).peptidoform for source, hits in zip(run.sources, run.hits, strict=True)]
-    )
+    origins = pa.array([(source or hits[0]).peptidoform for source, hits in zip(run.sources, run.hits, strict=True)])
     rt_seconds = _retention(random, Peptides.of(origins))
     order = np.argsort(rt_seconds, kind="stable")
     is_true = np.array([source is not None for source in run.sources])
     kinds = np.where(is_true, TRUE, np.where(random.random(n) < PLAUSIBLE_SHARE, PLAUSIBLE, NOISE))
     seeds = random.integers(0, 2**63, n).astype(np.uint64)
-    columns = (
-        column[order]
-        for column in (run.charges, run.signals, kinds, random.poisson(MEAN_NOISE_PEAKS, n) + 10)
-    )
+    columns = (column[order] for column in (run.charges, run.signals, kinds, random.poisson(MEAN_NOISE_PEAKS, n) + 10))
     offsets, mz, intensity = _fragment(Peptides.of(origins.take(order)), seeds, *columns)
     mz = mz.round(4)
     ascending = np.argsort(np.repeat(np.arange(n) * HIGHEST_MZ, np.diff(offsets)) + mz, kind="stable")
@@ -101,16 +96,12 @@ def _fragment(
         for cut in range(1, len(masses)):
             prefix += masses[cut - 1]
             pattern = mix(pattern, np.uint64(cut))
-            ease = 0.9 * _normal(pattern) + (
-                1.2 if peptides.letters[peptides.offsets[row] + cut] == 80 else 0.0
-            )
+            ease = 0.9 * _normal(pattern) + (1.2 if peptides.letters[peptides.offsets[row] + cut] == 80 else 0.0)
             for ion in range(len(_IONS)):
                 is_y, shift, charge, usual = _IONS[ion, 0], _IONS[ion, 1], _IONS[ion, 2], _IONS[ion, 3]
                 pattern, luck = mix(pattern, np.uint64(ion)), mix(luck, np.uint64(ion))
                 usual *= 4.0 if charge == 2 and charges[row] > 2 else 1.0
-                value = (
-                    height * usual * np.exp(ease + 0.6 * _normal(pattern) + REPLICATE_SPREAD * _normal(luck))
-                )
+                value = height * usual * np.exp(ease + 0.6 * _normal(pattern) + REPLICATE_SPREAD * _normal(luck))
                 luck = mix(luck, np.uint64(cut))
                 at = (((whole - prefix) if is_y else prefix) + shift) / charge + PROTON
                 if value > 130 and LOWEST_MZ < at < HIGHEST_MZ - 1:

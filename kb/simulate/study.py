@@ -67,9 +67,7 @@ def simulate(
     pq.write_table(pa.table(proteins), directory / "truth_proteins.parquet")
     # A false match to a peptide that the samples hold would be a true precursor, so none is made.
     absent = np.flatnonzero(~np.isin(proteome.compositions, proteome.compositions[precursors.peptides]))
-    engine = Engine(
-        proteome, np.arange(len(proteome.starts)), absent, -3.0 if kind == "purification" else 0.0
-    )
+    engine = Engine(proteome, np.arange(len(proteome.starts)), absent, -3.0 if kind == "purification" else 0.0)
     with pq.ParquetWriter(study.truth, _TRUTH) as truth:
         for number, n_spectra in enumerate(_split(psms, datasets)):
             name = f"simulated_{f'{sample}_' * bool(sample)}{number + 1}"
@@ -77,9 +75,7 @@ def simulate(
             folder.mkdir()
             random = np.random.default_rng([seed, 1 + sample, number])
             if kind == "synthetic":
-                searches: Iterator[list[Run]] = iter(
-                    [_pool(random, folder, proteome, precursors, absent, n_spectra)]
-                )
+                searches: Iterator[list[Run]] = iter([_pool(random, folder, proteome, precursors, absent, n_spectra)])
             else:
                 share = PURIFICATION_SHARE if kind == "purification" else LYSATE_SHARE
                 searches = _runs(
@@ -98,9 +94,7 @@ def _split(total: int, parts: int) -> list[int]:
     return [size for part in range(parts) if (size := (total + parts - 1 - part) // parts)]
 
 
-def _of_some_proteins(
-    random: np.random.Generator, proteome: Proteome, precursors: Sample, share: float
-) -> Sample:
+def _of_some_proteins(random: np.random.Generator, proteome: Proteome, precursors: Sample, share: float) -> Sample:
     n, owners = len(proteome.accessions), proteome.proteins[precursors.peptides]
     factors = random.lognormal(0, 0.4, n) * (random.random(n) < share)
     factors[random.choice(owners)] = 1
@@ -129,17 +123,12 @@ def _pool(
     with (folder / "pool.fasta").open("w", encoding="ascii", newline="\n") as file:
         for is_decoy in (False, True):
             for protein in np.unique(proteome.proteins[listed]):
-                peptides = [
-                    proteome.sequence(each, is_decoy) for each in listed[proteome.proteins[listed] == protein]
-                ]
+                peptides = [proteome.sequence(each, is_decoy) for each in listed[proteome.proteins[listed] == protein]]
                 file.write(f">{proteome.identifier(protein, is_decoy)} Simulated pool\n{''.join(peptides)}\n")
-    (folder / "background_peptides.txt").write_text(
-        "".join(f"{proteome.sequence(each, False)}\n" for each in shared)
-    )
+    (folder / "background_peptides.txt").write_text("".join(f"{proteome.sequence(each, False)}\n" for each in shared))
     engine = Engine(proteome, listed, np.setdiff1d(listed, shared))
     own, background = (
-        precursors.reweighed(np.isin(precursors.peptides, each) / precursors.weights)
-        for each in (made, shared)
+        precursors.reweighed(np.isin(precursors.peptides, each) / precursors.weights) for each in (made, shared)
     )
     n_own, n_background = n_spectra - n_spectra * 2 // 3, max(1, n_spectra * 2 // 3)
     return [

@@ -88,9 +88,7 @@ def explaining_faults(path: Path) -> Iterator[None]:
     try:
         yield
     except duckdb.OutOfMemoryException as error:
-        raise UserError(
-            f"Out of memory or of disk to spill to; {path} is unchanged. {_gist(error)}"
-        ) from error
+        raise UserError(f"Out of memory or of disk to spill to; {path} is unchanged. {_gist(error)}") from error
     except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         if re.search(r"No space left|not enough space|File too large|quota", str(error), re.IGNORECASE):
             raise UserError(
@@ -140,9 +138,7 @@ def _attach_when_free(path: Path, *, read_only: bool) -> Connection:
             if holder is None:
                 raise _unopenable(path, error) from error
             if time.monotonic() > deadline:
-                raise UserError(
-                    f"{path} is in use by {holder}. Close it or let it finish, then retry."
-                ) from error
+                raise UserError(f"{path} is in use by {holder}. Close it or let it finish, then retry.") from error
         time.sleep(0.1)
 
 
@@ -168,9 +164,7 @@ def _attach(path: Path, options: str) -> Connection:
 
 
 def _lock_holder(message: str) -> str | None:
-    if match := re.search(
-        r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\)(?: by user [^.\s]+)?)", message
-    ):
+    if match := re.search(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\)(?: by user [^.\s]+)?)", message):
         return match[1]
     if re.search(r"file handle conflict|already attached", message):
         return "another connection of this process"

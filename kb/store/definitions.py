@@ -10,9 +10,7 @@ from duckdb import DuckDBPyConnection as Connection
 from kb.bundled import bundled_folder
 from kb.settings import Settings
 
-_STATEMENT = re.compile(
-    r"((?:^--.*\n)+)(create (?:or replace )?(table|view|macro) (\w+)(?s:.*?);$)", re.MULTILINE
-)
+_STATEMENT = re.compile(r"((?:^--.*\n)+)(create (?:or replace )?(table|view|macro) (\w+)(?s:.*?);$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -51,9 +49,7 @@ def install_views(con: Connection) -> None:
         con.execute(definition.sql)
     relations = {each.name: each for each in read_definitions("schema") + views}
     glossary = tomllib.loads((bundled_folder("sql") / "columns.toml").read_text(encoding="utf-8"))
-    glossary["relations"]["library_settings"] = {
-        each.name: each.metadata["meaning"] for each in fields(Settings)
-    }
+    glossary["relations"]["library_settings"] = {each.name: each.metadata["meaning"] for each in fields(Settings)}
     statements = [f"comment on {r.kind} {r.name} is {_quoted(r.comment)}" for r in relations.values()]
     for relation, column in con.execute(
         "select table_name, column_name from duckdb_columns() where database_name = current_database()"

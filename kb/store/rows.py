@@ -34,9 +34,7 @@ def arrow(con: Connection, query: str, parameters: Parameters = ()) -> pa.Table:
     return con.sql(query, params=parameters or None).to_arrow_table().combine_chunks()
 
 
-def batches(
-    con: Connection, query: str, parameters: Parameters = (), size: int = 20_000
-) -> pa.RecordBatchReader:
+def batches(con: Connection, query: str, parameters: Parameters = (), size: int = 20_000) -> pa.RecordBatchReader:
     """A stream of the result. Another statement on the same connection ends it."""
     return con.sql(query, params=parameters or None).to_arrow_reader(size)
 

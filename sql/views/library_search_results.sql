@@ -2,12 +2,12 @@
 create or replace view library_search_results as
 select
     library_search_id, run, scan, native_id, rank, peptidoform, sequence, charge, score,
-    if(rank = 1, q_value, null) as q_value,
-    if(rank = 1, precursor_q_value, null) as precursor_q_value,
-    if(rank = 1, pep, null) as pep,
+    case when rank = 1 then q_value end as q_value,
+    case when rank = 1 then precursor_q_value end as precursor_q_value,
+    case when rank = 1 then pep end as pep,
     is_decoy, proteins, query_spectra.precursor_mz as observed_mz, searched_entries.precursor_mz, rt_seconds,
     library_hits.* exclude (library_search_id, query, rank, entry, score),
-    if(rank = 1, shift_group, null) as shift_group,
+    case when rank = 1 then shift_group end as shift_group,
     format_usi(null, run, scan, spectrum_index, peptidoform, charge) as usi,
     decoy_of, is_entrapment, spectrum_index, query_run, query
 from library_hits

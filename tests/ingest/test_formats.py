@@ -20,9 +20,7 @@ MGF = "COM=note\n\nBEGIN IONS\nPEPMASS=500\n100 1\nEND IONS\n"
         ('<m:MzIdentML xmlns:m="urn:x">', "mzIdentML"),
     ],
 )
-@pytest.mark.parametrize(
-    "save", [str.encode, lambda text: gzip.compress(text.replace("\n", "\r").encode("utf-16"))]
-)
+@pytest.mark.parametrize("save", [str.encode, lambda text: gzip.compress(text.replace("\n", "\r").encode("utf-16"))])
 def test_content_decides(tmp_path, text, name, save):
     path = tmp_path / "misnamed.raw"
     path.write_bytes(save(text))

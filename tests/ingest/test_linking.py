@@ -69,9 +69,7 @@ def test_an_isotope_correction_or_a_calculated_mz_still_confirms():
 
 
 def test_a_weaker_reading_rescues_no_single_query():
-    links = linked(
-        lambda row: {"scan": {0: 99, 3: 6}.get(row, row + 4)}
-    )  # Scan 6 is row 3 only as a position.
+    links = linked(lambda row: {"scan": {0: 99, 3: 6}.get(row, row + 4)})  # Scan 6 is row 3 only as a position.
     assert list(links.rows) == [-1, 1, 2, -1, 4, 5]
     assert links.failures == {NOT_FOUND: 1, OTHER_PRECURSOR: 1}
 

@@ -167,9 +167,7 @@ def test_too_many_peaks_are_refused(read, monkeypatch):
 PEAK = st.tuples(st.floats(1, 4000, width=32), st.floats(0, 1e6, width=32))
 
 
-@given(
-    st.lists(st.lists(PEAK, max_size=8), max_size=8), st.integers(1, 300), st.sampled_from([" ", "\t", "  "])
-)
+@given(st.lists(st.lists(PEAK, max_size=8), max_size=8), st.integers(1, 300), st.sampled_from([" ", "\t", "  "]))
 def test_any_peaks_survive_any_block_size(read, monkeypatch, peak_lists, size, gap):
     monkeypatch.setattr(peaklists, "BLOCK_BYTES", size)
     peak_lists = [*peak_lists, [(1.0, 1.0)]]

@@ -175,9 +175,7 @@ def test_parameter_groups(read):
 
 
 def test_only_a_scans_own_configuration_says_ion_trap(read):
-    preamble = (
-        f'<instrumentConfiguration id="trap"><analyzer>{term(1000083)}</analyzer></instrumentConfiguration>'
-    )
+    preamble = f'<instrumentConfiguration id="trap"><analyzer>{term(1000083)}</analyzer></instrumentConfiguration>'
     own = spectrum("scan=8").replace("<scan>", '<scan instrumentConfigurationRef="trap">')
     assert [row["is_ion_trap"] for row in read(document(spectrum(), own, preamble=preamble))] == [None, True]
 

@@ -19,10 +19,7 @@ from ingest.peptidoform import (
 
 
 def test_masses_equal_pyteomics():
-    assert (
-        pytest.approx({letter: mass.std_aa_mass[letter] for letter in RESIDUE_MASSES}, abs=1e-6)
-        == RESIDUE_MASSES
-    )
+    assert pytest.approx({letter: mass.std_aa_mass[letter] for letter in RESIDUE_MASSES}, abs=1e-6) == RESIDUE_MASSES
     assert pytest.approx((mass.calculate_mass(formula="H2O"), mass.nist_mass["H+"][0][0]), abs=1e-8) == (
         WATER,
         PROTON,
@@ -102,8 +99,6 @@ def test_a_spelling_keeps_its_mass_and_is_stable(sequence, data):
     masses = st.one_of(st.sampled_from(list(COMMON)).map(modification_mass), st.floats(-50, 500))
     placed = data.draw(st.lists(st.tuples(st.integers(0, len(sequence) + 1), masses), max_size=3))
     found = spell(sequence, [(position, Mass.written(f"{value + 1e-6:.6f}")) for position, value in placed])
-    assert neutral_mass(found) == pytest.approx(
-        mass.fast_mass(sequence) + sum(m for _, m in placed), abs=0.01
-    )
+    assert neutral_mass(found) == pytest.approx(mass.fast_mass(sequence) + sum(m for _, m in placed), abs=0.01)
     assert join(*parse(found)) == found
     assert neutral_mass(canonical(found)) == pytest.approx(neutral_mass(found), abs=0.01)

@@ -51,9 +51,7 @@ def test_every_real_pepxml_agrees_with_pyteomics(shared, tmp_path):
         assert Counter(found) == Counter(expected), path.name
 
 
-@pytest.mark.parametrize(
-    "name", ["mzid/few_spectra.mzid", "pair_prg2012_msgf_comet_myrimatch/201208-378803-msgf.mzid"]
-)
+@pytest.mark.parametrize("name", ["mzid/few_spectra.mzid", "pair_prg2012_msgf_comet_myrimatch/201208-378803-msgf.mzid"])
 def test_real_mzidentml_agrees_with_pyteomics(shared, name, offline_vocabulary):
     hits, report = read(shared / "formats" / name)
     with mzid.MzIdentML(str(shared / "formats" / name), retrieve_refs=True, cv=offline_vocabulary) as reader:
@@ -83,9 +81,7 @@ PEPXML = """<msms_pipeline_analysis><msms_run_summary base_name="C:\\data\\run" 
 </search_summary>
 <spectrum_query spectrum="run.5.5.2" start_scan="5" assumed_charge="2" precursor_neutral_mass="761.3">
 <search_result>{}</search_result></spectrum_query></msms_run_summary></msms_pipeline_analysis>"""
-HIT = (
-    '<search_hit hit_rank="1" peptide="{}" protein="P1 a protein" calc_neutral_pep_mass="{}">{}</search_hit>'
-)
+HIT = '<search_hit hit_rank="1" peptide="{}" protein="P1 a protein" calc_neutral_pep_mass="{}">{}</search_hit>'
 PROPHETS = (
     '<search_score name="expect" value="0.1"/><search_score name="note" value="text"/>'
     '<analysis_result><peptideprophet_result probability="0.9"/></analysis_result>'
@@ -94,9 +90,7 @@ PROPHETS = (
 
 
 def test_fixed_modifications_from_the_header_and_prophets(tmp_path):
-    (tmp_path / "a").write_text(
-        PEPXML.format(HIT.format("PECK", 761.394, PROPHETS) + HIT.format("PEXK", 0, ""))
-    )
+    (tmp_path / "a").write_text(PEPXML.format(HIT.format("PECK", 761.394, PROPHETS) + HIT.format("PEXK", 0, "")))
     (hit,), report = read(tmp_path / "a")
     assert (hit["peptidoform"], hit["proteins"], hit["run"]) == (
         "[TMT6plex]-PEC[Carbamidomethyl]K",

@@ -17,10 +17,7 @@ def test_real_sheets_name_the_runs_and_organisms_that_pandas_finds(shared):
     for path in paths:
         sheet = pd.read_csv(path, sep="\t")
         runs = sheet["comment[data file]"].str.rpartition(".")[0]
-        expected = {
-            (run, "organism", name)
-            for run, name in zip(runs, sheet["characteristics[organism]"], strict=True)
-        }
+        expected = {(run, "organism", name) for run, name in zip(runs, sheet["characteristics[organism]"], strict=True)}
         assert {fact for fact in facts(path) if fact[1] == "organism"} == expected
 
 

@@ -11,9 +11,7 @@ from ingest.errors import UserError
 LINES = ["TITLE=5 µg – café", "", "100.5 20", "last"]
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_any_spelling_of_a_text_gives_the_same_lines(tmp_path, encoding, line_end, pack):

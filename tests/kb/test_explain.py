@@ -96,9 +96,7 @@ def test_proteins(library, run_kb):
     assert printed.startswith("P2 is not in the library main: it was lost at unique precursors.")
 
 
-@pytest.mark.parametrize(
-    ("text", "message"), [("Q99999", "no accession"), ("mzspec:x:run:scan:5555", "No hit")]
-)
+@pytest.mark.parametrize(("text", "message"), [("Q99999", "no accession"), ("mzspec:x:run:scan:5555", "No hit")])
 def test_an_unknown_subject(library, text, message):
     with pytest.raises(UserError, match=message):
         library.explain(text)

@@ -24,9 +24,7 @@ def test_counts_match_the_reference(base, shared, name):
 
 def test_ion_trap_runs_give_a_library_with_no_special_flags(base, shared):
     bsa = shared / "bsa"
-    searches = base.ingest(
-        sorted(bsa.glob("*.pep.xml.gz")), dataset="bsa", fasta=bsa / "mix18_sorangium.fasta.gz"
-    )
+    searches = base.ingest(sorted(bsa.glob("*.pep.xml.gz")), dataset="bsa", fasta=bsa / "mix18_sorangium.fasta.gz")
     assert list(searches.n_targets) == [39, 37, 20]
     assert base.build().n_precursors[0] >= 25
     assert rows(base, "select distinct fragmentation, is_ion_trap from library_entries") == [("CID", True)]

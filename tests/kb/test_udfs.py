@@ -23,9 +23,7 @@ def test_precursor_mz_reads_any_notation(ask, peptidoform):
     [("", 0.48), (", 0.001", 0), (", '200ppm'", 0.48), (", tolerance := '50 ppm'", 0), (", '0.02Da'", 0.48)],
 )
 def test_cosine_takes_a_tolerance_in_da_or_ppm(ask, tolerance, expected):
-    assert ask(f"select cosine([200, 100], [16, 9], [100.01, 300], [16, 9]{tolerance})") == [
-        pytest.approx(expected)
-    ]
+    assert ask(f"select cosine([200, 100], [16, 9], [100.01, 300], [16, 9]{tolerance})") == [pytest.approx(expected)]
 
 
 def test_nulls_give_null_and_empty_spectra_zero(ask):

@@ -99,9 +99,7 @@ def cut_length_bins(score, is_decoy):
     for members in bins:
         members.sort(key=lambda key: (-score[key], key))
         for position, key in enumerate(members):
-            window = Counter(
-                is_decoy[k] for k in members[max(0, position + 1 - SETTINGS["fdr_window"]) : position + 1]
-            )
+            window = Counter(is_decoy[k] for k in members[max(0, position + 1 - SETTINGS["fdr_window"]) : position + 1])
             local_fdr[key] = min(1, window[True] / window[False]) if window[False] else 1
         last = max(position for position, key in enumerate(members) if local_fdr[key] < 0.01)
         threshold |= dict.fromkeys(members[: last + 1], score[members[last]])
@@ -157,9 +155,7 @@ def representative(psms, threshold):
 def total_cosine(peaks, psm):
     from kb.spectra.similarity import cosine
 
-    return cosine(
-        plain.as_peaks([list(zip(psm.mz, psm.intensity, strict=True))] * peaks.n_spectra), peaks, 0.1
-    ).sum()
+    return cosine(plain.as_peaks([list(zip(psm.mz, psm.intensity, strict=True))] * peaks.n_spectra), peaks, 0.1).sum()
 
 
 def test_the_funnel(library, expected):
@@ -171,30 +167,23 @@ def test_the_funnel(library, expected):
         )
         for stage, kept in expected["stages"].items()
     ]
-    found = rows(
-        library, "select stage, n_targets, n_decoys from release_funnels where release = 2 order by step"
-    )
+    found = rows(library, "select stage, n_targets, n_decoys from release_funnels where release = 2 order by step")
     assert found[: len(counted)] == counted
     assert len({targets for _, targets, _ in counted}) >= 5, "the filters should all bite"
 
 
 def test_local_fdrs(library, expected):
-    found = {
-        (p, z): fdr for p, z, fdr in rows(library, "select peptidoform, charge, local_fdr from fdr_windows")
-    }
+    found = {(p, z): fdr for p, z, fdr in rows(library, "select peptidoform, charge, local_fdr from fdr_windows")}
     assert found == pytest.approx(expected["local_fdr"])
     assert len(values(library, "select distinct length_bin from fdr_windows")) > 2
 
 
 def test_picked_proteins(library, expected):
     assert (
-        set(rows(library, "select pair_key, is_decoy from picked_proteins where is_accepted"))
-        == expected["proteins"]
+        set(rows(library, "select pair_key, is_decoy from picked_proteins where is_accepted")) == expected["proteins"]
     )
 
 
 def test_entries_and_their_representatives(library, expected):
-    found = {
-        (p, z): s for p, z, s in rows(library, "select peptidoform, charge, spectrum_id from library_entries")
-    }
+    found = {(p, z): s for p, z, s in rows(library, "select peptidoform, charge, spectrum_id from library_entries")}
     assert found == {key: expected["chosen"][key].spectrum_id for key in expected["stages"]["ambiguity"]}

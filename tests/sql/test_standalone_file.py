@@ -23,17 +23,13 @@ def test_every_view_gives_the_same_rows_in_a_bare_duckdb_1_4(built):
     if not OLD_CLIENT.is_dir():
         pytest.skip("DuckDB 1.4 is not installed beside the environment; `make test` puts it there")
     command = [sys.executable, "-c", READ_EVERY_VIEW, str(built.path)]
-    old = subprocess.run(
-        command, env=os.environ | {"PYTHONPATH": str(OLD_CLIENT)}, capture_output=True, text=True
-    )
+    old = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(OLD_CLIENT)}, capture_output=True, text=True)
     assert old.stderr == ""
     version, *counts = old.stdout.splitlines()
     assert version.startswith("1.4.")
     views = sorted(view.name for view in read_definitions("views"))
     with duckdb.connect(built.path, read_only=True) as con:
-        assert counts == [
-            f"{view} {con.sql(f'select count(*) from {view}').fetchall()[0][0]}" for view in views
-        ]
+        assert counts == [f"{view} {con.sql(f'select count(*) from {view}').fetchall()[0][0]}" for view in views]
 
 
 def test_every_relation_and_column_has_a_comment(built):
@@ -62,7 +58,5 @@ PROMISED = {
 
 @pytest.mark.parametrize("relation", PROMISED)
 def test_promised_columns_are_filled(built, relation):
-    counts = rows(
-        built, f"select {', '.join(f'count({name})' for name in PROMISED[relation].split())} from {relation}"
-    )
+    counts = rows(built, f"select {', '.join(f'count({name})' for name in PROMISED[relation].split())} from {relation}")
     assert min(counts[0]) > 0

@@ -32,9 +32,7 @@ def test_ingest_build_export_and_status(run_kb, tmp_path):
 
 
 def test_sql_formats(run_kb, built):
-    query = (
-        "select 1 as n, 'a,b' as text, null as nothing, [0.5, 2.0] as list, true as flag, 'nan'::double as n"
-    )
+    query = "select 1 as n, 'a,b' as text, null as nothing, [0.5, 2.0] as list, true as flag, 'nan'::double as n"
     assert run_kb("sql", built.path, query, "--format", "csv").stdout.splitlines() == [
         "n,text,nothing,list,flag,n",
         '1,"a,b",,"[0.5, 2.0]",true,',

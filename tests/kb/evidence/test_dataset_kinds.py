@@ -51,9 +51,7 @@ def test_a_pool_is_cut_above_the_best_decoy_or_background_match_of_each_length(b
     (tmp_path / "made.txt").write_text("ELVLSLLK\n")
     options = {"background": "oth*", "background_peptides": tmp_path / "made.txt"}
     base.ingest(tmp_path, dataset="pool", kind="synthetic", one_search=True, **options)
-    assert rows(base, "select sequence, is_decoy, is_accepted from psm_provenance order by run, scan")[
-        :5
-    ] == [
+    assert rows(base, "select sequence, is_decoy, is_accepted from psm_provenance order by run, scan")[:5] == [
         ("VVAATTNK", True, False),
         ("ELVISLIK", False, False),
         ("PEPTIDEK", False, True),

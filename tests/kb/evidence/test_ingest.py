@@ -78,9 +78,7 @@ def test_grouped_files_share_one_threshold(base, tmp_path):
     write_run(tmp_path, "b", [scan("SAMPLEK", 1e-2), junk_decoy()])
     base.ingest(tmp_path, dataset="apart")
     base.ingest(tmp_path, dataset="grouped", one_search=True)
-    assert rows(
-        base, "select dataset, count(*) from psm_provenance where is_accepted group by 1 order by 1"
-    ) == [
+    assert rows(base, "select dataset, count(*) from psm_provenance where is_accepted group by 1 order by 1") == [
         ("apart", 2),
         ("grouped", 1),
     ]
@@ -103,9 +101,7 @@ def test_peps_stand_in_for_absent_decoys(base, tmp_path):
     forms = peptides(4)
     scans = [scan(form, p) for form, p in zip(forms, (1.0, 0.996, 0.98, 0.5), strict=True)]
     base.ingest(write_run(tmp_path, "run", scans, score="peptideprophet"), dataset="one")
-    assert values(base, "select q_value from psms order by psm_id") == pytest.approx(
-        [0, 0.002, 0.008, 0.131], abs=1e-6
-    )
+    assert values(base, "select q_value from psms order by psm_id") == pytest.approx([0, 0.002, 0.008, 0.131], abs=1e-6)
     assert values(base, "select score from psms order by psm_id")[1] == pytest.approx(2.39794)
     assert base.build().precursor_fdr[0] == pytest.approx(0.008, abs=1e-6)
 
@@ -139,17 +135,13 @@ def test_missing_spectra_are_refused_unless_identifications_are_enough(base, tmp
     with pytest.raises(UserError, match="--identifications-only"):
         base.ingest(results, dataset="one")
     base.ingest(results, dataset="one", identifications_only=True)
-    assert rows(base, "select run, scan, peptidoform from psm_provenance where is_accepted") == [
-        ("run", 1, "PEPTIDEK")
-    ]
+    assert rows(base, "select run, scan, peptidoform from psm_provenance where is_accepted") == [("run", 1, "PEPTIDEK")]
     release = base.build().iloc[0]
     assert (release.n_precursors, release.n_proteins) == (0, 1)
 
 
 def test_the_wrong_spectra_are_refused(base, tmp_path):
-    results = write_run(
-        tmp_path / "a", "run", [scan(form) for form in peptides(5)] + [junk_decoy()], spectra=False
-    )
+    results = write_run(tmp_path / "a", "run", [scan(form) for form in peptides(5)] + [junk_decoy()], spectra=False)
     write_run(tmp_path / "b", "run", [scan(form) for form in peptides(5, 14)])
     with pytest.raises(UserError, match="Only 0 of 6 spectra"):
         base.ingest([results, tmp_path / "b" / "run.mgf"], dataset="one")
@@ -158,9 +150,7 @@ def test_the_wrong_spectra_are_refused(base, tmp_path):
 def test_an_unlinked_query_is_counted(base, tmp_path):
     scans = [scan(form) for form in peptides(5)] + [junk_decoy()]
     results = write_run(tmp_path / "a", "run", scans, spectra=False)
-    write_run(
-        tmp_path / "b", "run", [Scan(s.hits, number=s.number or i + 2) for i, s in enumerate(scans[1:])]
-    )
+    write_run(tmp_path / "b", "run", [Scan(s.hits, number=s.number or i + 2) for i, s in enumerate(scans[1:])])
     base.ingest([results, tmp_path / "b" / "run.mgf"], dataset="one")
     assert values(base, "select sum(n_records) from left_out where reason like 'not linked%'") == [1]
     assert values(base, ACCEPTED) == peptides(5)[1:]

@@ -17,10 +17,7 @@ needs_spectrast = pytest.mark.skipif(not shutil.which("spectrast"), reason="Spec
 def headers(path):
     """Each sptxt entry's header lines, by name."""
     blocks = ("\n" + path.read_text()).split("\nName: ")[1:]
-    return [
-        dict(line.split(": ", 1) for line in f"Name: {block}".splitlines() if ": " in line)
-        for block in blocks
-    ]
+    return [dict(line.split(": ", 1) for line in f"Name: {block}".splitlines() if ": " in line) for block in blocks]
 
 
 def test_pyteomics_reads_the_mgf_back(built, tmp_path):
@@ -84,9 +81,7 @@ def test_terminal_stacked_and_unknown_modifications_for_spectrast():
 
 
 def imported_by_spectrast(path, *options):
-    subprocess.run(
-        ["spectrast", *options, "-cNread", path.name], cwd=path.parent, check=True, capture_output=True
-    )
+    subprocess.run(["spectrast", *options, "-cNread", path.name], cwd=path.parent, check=True, capture_output=True)
     return {entry["Name"]: float(entry["PrecursorMZ"]) for entry in headers(path.with_name("read.sptxt"))}
 
 
@@ -110,10 +105,7 @@ def test_spectrast_takes_other_modifications_from_the_file_beside(base, tmp_path
 def test_gzip_holds_the_same_text(built, tmp_path):
     built.export(tmp_path / "library.sptxt")
     built.export(tmp_path / "library.SPTXT.gz")
-    assert (
-        gzip.decompress((tmp_path / "library.SPTXT.gz").read_bytes())
-        == (tmp_path / "library.sptxt").read_bytes()
-    )
+    assert gzip.decompress((tmp_path / "library.SPTXT.gz").read_bytes()) == (tmp_path / "library.sptxt").read_bytes()
     assert len(headers(tmp_path / "library.sptxt")) == values(built, "select n_precursors from releases")[0]
 
 

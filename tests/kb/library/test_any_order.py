@@ -71,11 +71,7 @@ def fresh(datasets, tmp_path_factory):
 
 
 @settings(max_examples=8)
-@given(
-    st.lists(
-        st.tuples(st.sampled_from(NAMES), st.booleans(), st.sampled_from([1, 2])), min_size=3, max_size=7
-    )
-)
+@given(st.lists(st.tuples(st.sampled_from(NAMES), st.booleans(), st.sampled_from([1, 2])), min_size=3, max_size=7))
 def test_any_history_gives_the_library_of_a_fresh_build(datasets, fresh, tmp_path_factory, steps):
     folder, held = tmp_path_factory.mktemp("history"), set()
     for name, builds, threads in steps:
@@ -108,8 +104,7 @@ def test_a_removal_leaves_every_table_as_if_the_dataset_never_came(datasets, tmp
         tables = set(values(base, "select table_name from duckdb_tables()"))
         tables -= {"operations", "releases", "release_funnels", "entry_history", "protein_history"}
         sizes.append(
-            {table: values(base, f"select count(*) from {table}") for table in tables}
-            | {"": release.digest[0]}
+            {table: values(base, f"select count(*) from {table}") for table in tables} | {"": release.digest[0]}
         )
     assert sizes[0] == sizes[1]
 
@@ -132,9 +127,7 @@ def test_only_changed_precursors_are_worked_on_and_no_source_is_needed(base, tmp
 
 def test_the_same_file_twice_changes_nothing_and_says_so(base, datasets, caplog):
     base.ingest(datasets["a"], dataset="a")
-    state = (
-        "select (select count(*) from operations), (select count(*) from psms), count(*) from source_files"
-    )
+    state = "select (select count(*) from operations), (select count(*) from psms), count(*) from source_files"
     before = rows(base, state)
     with caplog.at_level(logging.INFO, "kb"):
         assert base.ingest(datasets["a"], dataset="a").empty

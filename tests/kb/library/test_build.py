@@ -134,9 +134,7 @@ def test_a_decoy_on_the_twin_of_an_accepted_protein_still_counts(base, ingest):
 
 def test_a_small_library_warns_that_it_cannot_show_its_level(base, ingest):
     ingest([scan(form) for form in peptides(20)])
-    assert "Too few precursors (20) to show an FDR of 1.00%: it may be 5.00%." in list(
-        base.build().warnings[0]
-    )
+    assert "Too few precursors (20) to show an FDR of 1.00%: it may be 5.00%." in list(base.build().warnings[0])
 
 
 @pytest.mark.parametrize(
@@ -162,7 +160,5 @@ def test_many_small_searches_are_not_taken_for_a_clean_library(base, tmp_path):
         write_run(tmp_path, f"run{number}", [*map(scan, forms[number::6]), junk_decoy()])
     base.ingest(tmp_path, dataset="fractions")
     release = base.build().iloc[0]
-    assert (release.precursor_fdr_bound, release.precursor_fdr_with_searches) == pytest.approx(
-        (1 / 300, 6 / 300)
-    )
+    assert (release.precursor_fdr_bound, release.precursor_fdr_with_searches) == pytest.approx((1 / 300, 6 / 300))
     assert any("may be 2.00%" in warning for warning in release.warnings)

@@ -84,9 +84,7 @@ def test_diff_between_releases_and_libraries(three_runs, tmp_path, run_kb):
     three_runs.build()
     three_runs.build("pool", datasets="pool")
     better = scan(A, 1e-12, peaks=ladder(A)[1:])
-    three_runs.ingest(
-        write_run(tmp_path / "new", "run_4", [better, scan("VVAATTNK"), junk_decoy()]), dataset="new"
-    )
+    three_runs.ingest(write_run(tmp_path / "new", "run_4", [better, scan("VVAATTNK"), junk_decoy()]), dataset="new")
     three_runs.build()
     three_runs.remove(dataset="organs")
 

@@ -12,9 +12,7 @@ from kb.proteins.occurrences import Sequences, occurrences
     st.lists(st.text("AIL*", max_size=40), max_size=5),
 )
 def test_occurrences_equal_brute_force(peptides, proteins):
-    found = occurrences(
-        Sequences.of(pa.array(peptides, pa.string())), Sequences.of(pa.array(proteins, pa.string()))
-    )
+    found = occurrences(Sequences.of(pa.array(peptides, pa.string())), Sequences.of(pa.array(proteins, pa.string())))
     assert sorted(map(tuple, found.tolist())) == [
         (i, j, start)
         for i, peptide in enumerate(peptides)
@@ -27,9 +25,7 @@ def test_occurrences_equal_brute_force(peptides, proteins):
 def test_a_placed_peptide_has_its_start_and_neighbours():
     proteins = pa.table({"accession": ["A", "B"], "sequence": ["MKPEPTLDEKS", "PEPTIDEK"]})
     found = place(pa.array(["PEPTIDEK"]), proteins).to_pylist()
-    assert [
-        (r["accession"], r["start"], chr(r["previous_residue"]), chr(r["next_residue"])) for r in found
-    ] == [
+    assert [(r["accession"], r["start"], chr(r["previous_residue"]), chr(r["next_residue"])) for r in found] == [
         ("A", 3, "K", "S"),
         ("B", 1, "-", "-"),
     ]

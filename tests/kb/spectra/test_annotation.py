@@ -17,9 +17,7 @@ sequences = st.text("ACDEFGHIKLMNPQRSTVWY", min_size=2, max_size=12)
 
 def named(peptidoform, charge, mzs, activation=COLLISION):
     peaks = plain.as_peaks([[(mz, 1.0) for mz in mzs]])
-    return labels(
-        annotate(peaks, Peptides.of(pa.array([peptidoform])), charge, activation, 0.01).codes
-    ).to_pylist()
+    return labels(annotate(peaks, Peptides.of(pa.array([peptidoform])), charge, activation, 0.01).codes).to_pylist()
 
 
 def ion(sequence, kind, charge=1):
@@ -96,9 +94,7 @@ def test_precursor_mz_equals_pyteomics(peptidoform):
     for name, delta in deltas.items():
         as_masses = as_masses.replace(name, f"{delta:+}")
     expected = proforma.ProForma.parse(as_masses).mass / 2 + PROTON
-    assert precursor_mz(pa.array(["AK", peptidoform]), pa.array([1, 2]))[1] == pytest.approx(
-        expected, abs=1e-5
-    )
+    assert precursor_mz(pa.array(["AK", peptidoform]), pa.array([1, 2]))[1] == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_modification_name_may_hold_brackets():

@@ -52,9 +52,7 @@ class Trial:
         folder.mkdir()
         self.base, self.out = KnowledgeBase(shutil.copy(start[0], folder)), folder / "library.sptxt"
         self.out.write_text("the last export")
-        self.words = [
-            str({"DB": self.base.path, "NEW": start[1], "OUT": self.out}.get(word, word)) for word in command
-        ]
+        self.words = [str({"DB": self.base.path, "NEW": start[1], "OUT": self.out}.get(word, word)) for word in command]
 
     def run(self, kill_after=None, size_limit=0):
         """The seconds that the work took, and the messages."""
