@@ -27,7 +27,8 @@ _TERMINAL_AT_FIRST = ("Acetyl", "Carbamyl")
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """In schema LIBRARY_ENTRIES. The file's own peak annotations are not read."""
-    batcher, fields, line = Batcher(report), None, 0
+    batcher, line = Batcher(report), 0
+    fields: dict[str, str] | None = None
     mz = intensity = np.empty(0)
     n_yielded = first_peak = 0
     for section in sections(path):
@@ -106,7 +107,7 @@ def _readings(name: str, mods: str | None, proforma: str | None) -> tuple[str, .
 
 
 def _from_mods(name: str, mods: str) -> str:
-    """From `2/4,M,Oxidation/-1,P,Acetyl` or `1(4,M,Oxidation)`, whose positions count from 0 unless the letters say 1."""
+    """From `2/4,M,Oxidation/-1,P,Acetyl` or `1(4,M,Oxidation)`. Positions count from 0, or 1 if need be."""
     sequence, listed = _DECORATION.sub("", name), _MODIFICATION.findall(mods)
     if sequence_fault(sequence) or not re.match(rf"{len(listed)}(?!\d)", mods):
         raise UserError(f"Cannot read Mods={mods}.")

@@ -157,9 +157,7 @@ class _Reader:
             raise markup.error(items[len(evidence)], error) from error
         sequences = [peptide.sequence for peptide in peptides]
         peptidoforms: list[str | None] = list(sequences)
-        for row, (peptide, is_bare) in enumerate(
-            zip(peptides, has_bare_mass(sequences, stated), strict=True)
-        ):
+        for row, (peptide, is_bare) in enumerate(zip(peptides, has_bare_mass(sequences, stated), strict=True)):
             if not is_bare or peptide.modifications or peptide.fault:
                 try:
                     peptidoforms[row], fault = self.peptides.peptidoform(peptide, stated[row])
@@ -194,9 +192,7 @@ class _Reader:
         )
 
 
-def _descriptions(
-    markup: Markup, results: np.ndarray
-) -> tuple[list[str | None], list[int | None], list[float | None]]:
+def _descriptions(markup: Markup, results: np.ndarray) -> tuple[list[str | None], list[int | None], list[float | None]]:
     """Each result's title, scan number and retention time."""
     titles: list[str | None] = [None] * len(results)
     scans: list[int | None] = [None] * len(results)

@@ -26,9 +26,7 @@ class Peptide:
     sequence: str = ""
     modifications: tuple[tuple[int | None, Written], ...] = ()
     fault: str | None = None
-    spelled: tuple[float | None, str] | None = (
-        None  # The stated mass that was last checked, and the spelling.
-    )
+    spelled: tuple[float | None, str] | None = None  # The stated mass that was last checked, and the spelling.
 
 
 class Peptides(dict[str | None, Peptide]):
@@ -119,11 +117,7 @@ class Peptides(dict[str | None, Peptide]):
         if key not in self._masses:
             monoisotopic, average, *accessions = key
             entry = next(filter(None, (lookup(accession) for accession in accessions if accession)), None)
-            mass = (
-                Mass.written(monoisotopic, is_padded=float(monoisotopic) in self._settings)
-                if monoisotopic
-                else None
-            )
+            mass = Mass.written(monoisotopic, is_padded=float(monoisotopic) in self._settings) if monoisotopic else None
             if entry and (mass is None or mass.widened(_NAME_FITS_DA).allows(entry.mass)):
                 mass = Mass.named(entry.name)
             elif mass is None and average:

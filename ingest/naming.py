@@ -186,10 +186,7 @@ def _rarities(mass: Mass, sites: tuple[str, ...]) -> list[tuple[str, str]]:
         return []
     fitting = [entry for entry in unimod().entries if mass.low <= entry.mass <= mass.high]
     found = [
-        (site, _REAGENTS.get(entry.name, entry.name))
-        for site in sites
-        for entry in fitting
-        if site in entry.sites
+        (site, _REAGENTS.get(entry.name, entry.name)) for site in sites for entry in fitting if site in entry.sites
     ]
     return [pair for pair in found if pair[1] in COMMON] or found
 

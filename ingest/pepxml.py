@@ -129,9 +129,7 @@ def _peptides(
     return sequences, peptidoforms
 
 
-def _written_masses(
-    markup: Markup, hits: np.ndarray, sequences: list[str]
-) -> dict[int, list[tuple[int, str]]]:
+def _written_masses(markup: Markup, hits: np.ndarray, sequences: list[str]) -> dict[int, list[tuple[int, str]]]:
     """The positions and whole masses that hits list, by row. Crux writes the fixed ones apart."""
     written: dict[int, list[tuple[int, str]]] = {}
     tags, rows = markup.within(hits, "mod_aminoacid_mass", depth=2)
@@ -142,9 +140,7 @@ def _written_masses(
     tags, rows = markup.within(hits, "modification_info")
     for is_last, column in enumerate(markup.columns(tags, "mod_nterm_mass", "mod_cterm_mass")):
         if column.null_count < len(column):
-            for row, mass, text in zip(
-                rows.tolist(), markup.numbers(tags, column), column.to_pylist(), strict=True
-            ):
+            for row, mass, text in zip(rows.tolist(), markup.numbers(tags, column), column.to_pylist(), strict=True):
                 if mass:
                     written.setdefault(row, []).append((is_last * (len(sequences[row]) + 1), text))
     return written

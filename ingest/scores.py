@@ -82,9 +82,7 @@ def choose(counts: Mapping[str, int], top_hits: int, override: str | None = None
         if name.lower() not in names:
             raise UserError(f"There is no score {name!r}. The scores are: {found}.")
         if not kind:
-            raise UserError(
-                f"Say what kind of score {name} is: --score {name}:KIND, with one of {', '.join(KINDS)}."
-            )
+            raise UserError(f"Say what kind of score {name} is: --score {name}:KIND, with one of {', '.join(KINDS)}.")
         return Score(names[name.lower()], cast(Kind, kind))
     for name, kind in KNOWN.items():
         if name in names and counts[names[name]] >= _LEAST_COVERAGE * top_hits:

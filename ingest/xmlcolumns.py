@@ -46,9 +46,7 @@ class Markup:
             is_end = self._bytes[self._starts + 1] == ord("/")
             self._is_open = ~is_end & (self._bytes[self._ends - 1] != ord("/"))
             # An element's start and end tags have the same level: the number of its ancestors.
-            self.levels = (
-                depth + np.cumsum(self._is_open.view(np.int8) - is_end.view(np.int8)) - self._is_open
-            )
+            self.levels = depth + np.cumsum(self._is_open.view(np.int8) - is_end.view(np.int8)) - self._is_open
             self._heads = self._words[self._starts + 1]
             self._found: dict[str, np.ndarray] = {}
 
@@ -145,17 +143,13 @@ class Markup:
         if not len(begins):
             return pa.nulls(len(places), pa.string())
         offsets = np.stack([begins, ends], axis=1).astype(np.int32)
-        pieces = pa.StringArray.from_buffers(
-            offsets.size - 1, pa.py_buffer(offsets), pa.py_buffer(self._text)
-        )
+        pieces = pa.StringArray.from_buffers(offsets.size - 1, pa.py_buffer(offsets), pa.py_buffer(self._text))
         column = pieces.take(pa.array(2 * places, mask=places < 0))
         if b"&" in column.buffers()[2].to_pybytes():
             return pa.array([text and unescape(text) for text in as_list(column)], pa.string())
         return column
 
-    def numbers(
-        self, tags: np.ndarray, column: pa.StringArray, convert: Callable[[str], Any] = float
-    ) -> list[Any]:
+    def numbers(self, tags: np.ndarray, column: pa.StringArray, convert: Callable[[str], Any] = float) -> list[Any]:
         """None where the attribute is absent or empty; anything else that is no number is a `UserError`."""
         try:
             numbers = column.cast(pa.int64() if convert is int else pa.float64())

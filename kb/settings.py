@@ -42,7 +42,7 @@ class Settings:
     )
     spectrum: str = _setting(
         "representative",
-        "What stands for a precursor: the `representative` candidate, their `consensus`, or the `best` by signal-to-noise.",
+        "A precursor's spectrum: the `representative` candidate, their `consensus`, or the `best` by signal-to-noise.",
         choices=SPECTRUM_METHODS,
     )
     replicate_dot: float = _setting(0.6, "A replicate joins a cluster whose founder it meets at this cosine.", high=1)
@@ -77,7 +77,7 @@ def _checked(name: str, value: Any) -> Any:
         near = get_close_matches(name, known, n=1)
         hint = f"Did you mean {near[0]}?" if near else f"The settings are: {', '.join(known)}."
         raise UserError(f"There is no setting {name!r}. {hint}")
-    kind, limits, text = type(known[name].default), known[name].metadata, str(value).strip().lower()
+    kind, limits, text = type(getattr(Settings, name)), known[name].metadata, str(value).strip().lower()
     if name == "fragmentation":
         return text if text in ("one", "any") else ",".join(sorted(set(map(fragmentation_named, text.split(",")))))
     if kind is bool and text in _TRUTH:

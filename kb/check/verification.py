@@ -47,11 +47,11 @@ def _of_tables(con: Connection) -> Iterator[Check]:
         for key in keys:
             query = f"select 1 from {table} group by {key} having count(*) > 1"
             yield f"{table} is unique on {key}", partial(_count, con, query)
-    for table in read_definitions("schema"):
-        for name in column(con, f"describe {table.name}"):
-            if (owner := OWNERS.get(name, table.name)) != table.name:
-                query = f"from {table.name} anti join {owner} using ({name}) where {name} is not null"
-                yield f"{table.name}.{name} is in {owner}", partial(_count, con, query)
+    for table in (each.name for each in read_definitions("schema")):
+        for name in column(con, f"describe {table}"):
+            if (owner := OWNERS.get(name, table)) != table:
+                query = f"from {table} anti join {owner} using ({name}) where {name} is not null"
+                yield f"{table}.{name} is in {owner}", partial(_count, con, query)
     for name, query in RULES.items():
         yield name, partial(_count, con, query)
     yield "peaks have their stored hashes", partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)")

@@ -98,7 +98,9 @@ def _stage_searches(con: Connection, searches: Sequence[Search]) -> None:
         select protein_id, identifier, target_accession, is_decoy, length(sequence) as n_residues
         from proteins
         where protein_id in (
-            select protein_id from fasta_entries join search_files using (file_id) join staged_searches using (search_id)
+            select protein_id from fasta_entries
+            join search_files using (file_id)
+            join staged_searches using (search_id)
         );
         -- A FASTA shows its convention better than the few proteins that a search may name.
         create or replace temp table identifier_labels as

@@ -113,8 +113,9 @@ _FROM_RESULTS = r"""
     if(queries.native_id is null, scan, try_cast(regexp_extract(queries.native_id, '(?:^|scan=)(\d+)$', 1) as integer))
         as scan,
     observed_mz as precursor_mz, rt_seconds,
-    md5_number_lower(concat_ws('/', $run, coalesce(queries.native_id, queries.scan::varchar, index::varchar, title, query::varchar)))
-        as spectrum_key
+    md5_number_lower(
+        $run || '/' || coalesce(queries.native_id, queries.scan::varchar, index::varchar, title, query::varchar)
+    ) as spectrum_key
     from queries
 """
 

@@ -89,8 +89,8 @@ def _search(shards: list[Shard], request: Request) -> Search:
 
 
 def _holds_only_decoys(shard: Shard, tag: str | None) -> bool:
-    rule = decoys.detect(shard.identifiers, tag)
-    is_tagged = bool(shard.identifiers) and all(map(rule.is_decoy, shard.identifiers))
+    sample = sorted(shard.identifiers)[:: len(shard.identifiers) // 200 + 1]
+    is_tagged = bool(sample) and all(map(decoys.detect(sample, tag).is_decoy, shard.identifiers))
     return is_tagged or shard.n_flagged_decoys == shard.n_rows
 
 

@@ -75,7 +75,11 @@ def _protein(con: Connection, parameters: dict[str, Any], settings: Settings) ->
     told = [(Stage("protein mapping", detail, len(precursors), 1), bool(precursors))]
     if not precursors:
         return told
-    pair = "library = $library and pair_key in (select pair_key from built_precursor_proteins where accession = $accession and library = $library)"
+    pair = """
+        library = $library and pair_key in (
+            select pair_key from built_precursor_proteins where accession = $accession and library = $library
+        )
+    """
     scores = {row["is_decoy"]: row for row in records(con, f"from protein_scores where {pair}", parameters)}
     n_unique = scores[False]["n_precursors"] if False in scores else 0
     detail = f"{n_unique} are unique to it and passed local FDR and localisation"

@@ -35,7 +35,8 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
     threshold = facts["score_threshold"]
     yield Stage(
         "local FDR",
-        f"score {facts['score']:.2f}, local FDR {facts['local_fdr']:.2%}; the bin of lengths from {facts['length_bin']} "
+        f"score {facts['score']:.2f}, local FDR {facts['local_fdr']:.2%};"
+        f" the bin of lengths from {facts['length_bin']} "
         + ("is nowhere" if threshold is None else f"is cut at {threshold:.2f}, the last score")
         + f" under {settings.precursor_fdr:.2%}",
         facts["score"],

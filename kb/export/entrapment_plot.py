@@ -27,8 +27,8 @@ def plot(curve: Sequence[tuple[float, float]], reach: float) -> str:
     steps = "".join(f"H{x(q)}V{y(share)}" for q, share in points)
     middle = _LEFT + _SIDE // 2
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_SIDE + 100}" height="{_SIDE + 100}" font-family="sans-serif" '
-        f'font-size="13"><rect width="100%" height="100%" fill="white"/>{"".join(parts)}'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_SIDE + 100}" height="{_SIDE + 100}" '
+        f'font-family="sans-serif" font-size="13"><rect width="100%" height="100%" fill="white"/>{"".join(parts)}'
         f'<path d="M{x(0)} {y(0)}L{x(reach)} {y(reach)}" stroke="#666" stroke-dasharray="5 4"/>'
         f'<path d="M{x(0)} {y(0)}{steps}H{x(reach)}" fill="none" stroke="#1f5fbf" stroke-width="2"/>'
         f'<text x="{middle}" y="28" text-anchor="middle">Under the dashed line, the estimate is conservative</text>'

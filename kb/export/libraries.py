@@ -55,7 +55,7 @@ def export(
     if is_stale(con, library):
         log.warning("The library %r lacks evidence added since its last build. `kb build` brings it in.", library)
     if suffix == ".sptxt":
-        query = f"select peptidoform from built_entries join precursors using (precursor_id) {chosen} and modifications <> ''"
+        query = f"select peptidoform from entry_details {chosen} and peptidoform <> sequence"
         definitions = sptxt.user_modifications(column(con, query, parameters))
     n_written = 0
     with written_whole(path, database) as draft, progress.step("Exporting", n_entries * (1 + decoys)) as advance:

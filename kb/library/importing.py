@@ -80,7 +80,7 @@ def _describe_acquisition(con: Connection, settings: Settings) -> None:
     con.execute(
         "create or replace temp table acquisitions (stated varchar, fragmentation varchar, is_ion_trap boolean)"
     )
-    kinds = set()
+    kinds: set[str] = set()
     for stated in column(con, "select distinct fragmentation from replicates"):
         if stated and settings.fragmentation not in ("one", "any") and stated not in settings.fragmentation.split(","):
             log.info("Left out the entries of type %s.", stated)
@@ -98,7 +98,7 @@ def _describe_acquisition(con: Connection, settings: Settings) -> None:
         peaks, peptides = Peaks.of(sample["mz"], sample["intensity"]), Peptides.of(sample["peptidoform"])
         found, is_ion_trap = infer_acquisition(peaks, peptides, sample["charge"])
         insert_row(con, "acquisitions", stated=stated, fragmentation=stated or found, is_ion_trap=is_ion_trap)
-        kinds |= {stated or found} - {None}
+        kinds.update(filter(None, [stated or found]))
     if settings.fragmentation == "one" and len(kinds) > 1:
         raise UserError(
             f"The file mixes fragmentation types ({', '.join(sorted(kinds))}). Choose one with --fragmentation, "

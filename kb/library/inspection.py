@@ -55,8 +55,8 @@ def _stage_drafts(con: Connection, library: str, settings: Settings) -> None:
             library, precursor_id, peptidoform, charge, precursor_mz, fragmentation, is_ion_trap, spectrum_id,
             peaks_key, has_own_peaks,
             hash(hash(peptidoform, charge, peaks_key, fragmentation, is_ion_trap, $method)) as inspection_key,
-            (library, precursor_id, inspection_key) not in (select (library, precursor_id, inspection_key) from entry_purities)
-                as is_new
+            (library, precursor_id, inspection_key)
+                not in (select (library, precursor_id, inspection_key) from entry_purities) as is_new
         from draft_entries join precursors using (precursor_id)
         where library = $library
         """,

@@ -75,7 +75,7 @@ def publish(con: Connection, library: str, operation: Operation) -> None:
         **figures,
     )
     con.execute(
-        "insert into release_funnels by name select *, ? as release from library_funnel where library = ? order by step",
+        "insert into release_funnels by name select *, ? as release from library_funnel where library = ?",
         [release, library],
     )
     for table, (keys, source) in HISTORIES.items():
@@ -111,7 +111,10 @@ def _inputs(con: Connection, sources: list[str]) -> list[dict[str, str]]:
 
 def _is_controlled(con: Connection, library: str, sources: list[str]) -> bool | None:
     """None where entries were imported."""
-    query = "select count(*) from built_library_runs join searches using (search_id) where library in ? and fdr_method = 'vouched'"
+    query = """
+        select count(*) from built_library_runs join searches using (search_id)
+        where library in ? and fdr_method = 'vouched'
+    """
     if scalar(con, query, [sources]):
         return False
     if scalar(con, "select count(*) > count(expected_false) from built_entries where library = ?", [library]):

@@ -25,7 +25,9 @@ def search_batch(spectra: pa.Table, index: Index, options: Options, advance: Adv
     queries = _queries(spectra)
     fragment_ppm = options.fragment_tolerance.ppm if options.fragment_tolerance else 0.0
     tolerance = options.precursor_tolerance
-    window = Window(*map(float, tolerance), options.isotope_errors, float(options.max_shift), float(fragment_ppm))
+    window = Window(
+        float(tolerance.da), float(tolerance.ppm), options.isotope_errors, float(options.max_shift), float(fragment_ppm)
+    )
     best, order = Best.empty(spectra.num_rows, TOP_HITS), np.argsort(queries.precursor_mz, kind="stable")
     if options.max_shift:
         _search_open(order, queries, index, window, best, advance)

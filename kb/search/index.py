@@ -126,7 +126,7 @@ def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> No
         # can win in the same way; one that moves them halves the estimated FDR.
         for batch in with_decoys(batches(con, query, [library]), targets, decoy_method, keep_short_ions=True):
             for name, values in _arrays(batch).items():
-                files[name].write(frozen(values, _ARRAYS[name]))
+                files[name].write(frozen(values, _ARRAYS[name]).data)
             described = batch.select(_DESCRIPTION)
             writer = writer or stack.enter_context(pa.ipc.new_stream(sink, described.schema))
             writer.write_batch(described)

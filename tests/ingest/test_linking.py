@@ -110,9 +110,7 @@ def test_real_results_find_their_file_and_every_spectrum(shared, name):
     spectra = table_of(find_spectra(hits["run"][0].as_py(), shared / name, offered, is_only_run=True))
     links = link(hits, spectra)
     assert not links.failures
-    assert spectra["precursor_mz"].to_numpy()[links.rows] == pytest.approx(
-        hits["observed_mz"].to_numpy(), abs=0.01
-    )
+    assert spectra["precursor_mz"].to_numpy()[links.rows] == pytest.approx(hits["observed_mz"].to_numpy(), abs=0.01)
 
 
 def test_real_results_do_not_link_to_a_replicate_run(shared):

@@ -130,12 +130,8 @@ def test_a_pepxml_that_would_be_misread_is_refused(tmp_path, hit, message):
 def test_a_padded_setting_gets_its_name_and_an_open_search_shift_does_not(tmp_path):
     setting = '<aminoacid_modification aminoacid="M" massdiff="15.990000" mass="147.030485" variable="Y"/>'
     listed = '<modification_info><mod_aminoacid_mass position="3" mass="{}"/></modification_info>'
-    both = HIT.format("PEMK", 0, listed.format("147.030485")) + HIT.format(
-        "PEMK", 0, listed.format("147.0000")
-    )
-    (tmp_path / "a").write_text(
-        PEPXML.format(both).replace("</search_summary>", f"{setting}</search_summary>")
-    )
+    both = HIT.format("PEMK", 0, listed.format("147.030485")) + HIT.format("PEMK", 0, listed.format("147.0000"))
+    (tmp_path / "a").write_text(PEPXML.format(both).replace("</search_summary>", f"{setting}</search_summary>"))
     assert [hit["peptidoform"] for hit in read(tmp_path / "a")[0]] == [
         "[TMT6plex]-PEM[Oxidation]K",
         "[TMT6plex]-PEM[+15.9595]K",
@@ -165,8 +161,7 @@ REFERENCE = '<PeptideEvidenceRef peptideEvidence_ref="{}"/>'
             ["[Acetyl]-PEC[Carbamidomethyl]K"],
         ),
         (
-            '<Modification location="4" monoisotopicMassDelta="138">'
-            '<cvParam accession="MS:1002509"/></Modification>',
+            '<Modification location="4" monoisotopicMassDelta="138"><cvParam accession="MS:1002509"/></Modification>',
             [],
         ),
         ('<Modification monoisotopicMassDelta="15.9949"/>', []),
@@ -178,9 +173,7 @@ def test_an_mzidentml_peptide_is_spelled_or_counted(tmp_path, change, expected):
     assert ([hit["peptidoform"] for hit in hits], report.left_out.total()) == (expected, 1 - len(expected))
 
 
-@pytest.mark.parametrize(
-    ("keys", "is_decoy"), [(["e1"], False), (["e2"], True), (["e1", "e2"], False), ([], False)]
-)
+@pytest.mark.parametrize(("keys", "is_decoy"), [(["e1"], False), (["e2"], True), (["e1", "e2"], False), ([], False)])
 def test_an_mzidentml_hit_is_a_decoy_only_if_all_its_proteins_are(tmp_path, keys, is_decoy):
     (tmp_path / "a").write_text(MZID.format("", "".join(map(REFERENCE.format, keys))))
     (hit,), _ = read(tmp_path / "a")

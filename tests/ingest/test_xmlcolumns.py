@@ -63,9 +63,7 @@ def test_columns_equal_the_tree_in_any_spelling_and_block_size(tmp_path, monkeyp
 @pytest.mark.parametrize("size", [7, 2**20])
 def test_lines_are_those_of_the_file(tmp_path, monkeypatch, size):
     monkeypatch.setattr(xmlcolumns, "BLOCK_BYTES", size)
-    (tmp_path / "a").write_text(
-        "<all><!--\n\n--><record a\n=\n'1'/>\n" + "<record>\n<hit/></record>\n" * 9 + "</all>"
-    )
+    (tmp_path / "a").write_text("<all><!--\n\n--><record a\n=\n'1'/>\n" + "<record>\n<hit/></record>\n" * 9 + "</all>")
     blocks = xmlcolumns.blocks(tmp_path / "a", "record")
     assert [markup.line(tag) for markup in blocks for tag in markup.find("hit")] == list(range(7, 25, 2))
 

@@ -2,6 +2,7 @@ import duckdb
 import pytest
 
 from kb import UserError, register_udfs
+from kb.udfs import UDFS
 from tests.handmade import ladder
 
 
@@ -52,3 +53,50 @@ def test_explained_intensity(ask):
 def test_a_bad_argument_is_named(built, call, message):
     with pytest.raises(UserError, match=message):
         built.sql(f"select {call}")
+
+
+PAIR = "[100, 200, 300], [9, 16, 0], [100, 216], [16, 9]"
+
+
+@pytest.mark.parametrize(
+    ("call", "expected"),
+    [
+        (f"shifted_cosine({PAIR}, -16)", 0.96),
+        (f"shifted_cosine({PAIR}, -32, max_fragment_charge := 2)", 0.96),
+        (f"dot_product({PAIR})", 0.48),
+        (f"dot_product({PAIR}, power := 1)", 144 / 337),
+        (f"dot_bias({PAIR})", 1),
+        (f"matched_peaks({PAIR})", 1),
+        (f"coss_cosine({PAIR})", 1),
+        (f"spectral_angle({PAIR})", 0.31873),
+        ("spectral_angle([1, 2, 3], [5, 6, 7], [1, 2, 3], [5, 6, 7])", 1),
+        ("entropy_similarity([100, 200], [1, 1], [100, 300], [1, 1])", 0.5),
+        ("msrobin([100], [1], [100], [1])", 20),
+        ("signal_to_noise([1, 2, 3, 4, 5, 6, 7], [100, 9, 7, 5, 3, 1, 1])", 1),
+        ("annotate_peaks('PEPTIDEK', 2, [500, 147.1128, 227.1026, 70.0651])", ["?", "y1", "b2", "IPA"]),
+    ],
+)
+def test_worked_examples(ask, call, expected):
+    assert ask(f"select {call}") == [expected if isinstance(expected, list) else pytest.approx(expected, abs=1e-4)]
+
+
+@pytest.mark.parametrize("udf", UDFS, ids=lambda udf: udf.name)
+def test_every_function_takes_nulls_and_empty_spectra(ask, udf):
+    samples = {"float[]": "[]", "float[][]": "[[], null]", "varchar": "'PEPK'", "integer": "2", "double": "1"}
+    given = [f"if(n = 1, null, {samples[p.type]})" for p in udf.parameters if p.default is None]
+    found = ask(f"select {udf.name}({', '.join(given)}) from range(3) as numbers (n) order by n")
+    assert found[1] is None and found[0] == found[2] is not None
+
+
+def test_consensus_is_an_aggregate_in_any_order(ask):
+    spectra = "(values ([100.001, 200], [10, 5]), ([99.999, 200, 777], [10, 5, 1]), ([500], [1])) as t (mz, intensity)"
+    (forward,), (backward,) = (
+        ask(f"select consensus(list(mz order by mz {way}), list(intensity order by mz {way})) from {spectra}")
+        for way in ("asc", "desc")
+    )
+    assert forward == backward
+    assert (forward["mz"], forward["intensity"], forward["n_used"]) == (
+        pytest.approx([100, 200], abs=1e-3),
+        [10_000, 5_000],
+        2,
+    )

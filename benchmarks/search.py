@@ -1,0 +1,164 @@
+"""Library building and search against SpectraST, whole process, on the same simulated files.
+
+python -m benchmarks.search; it takes `spectrast` from PATH, and times SpectraKB alone without it.
+"""
+
+import argparse
+import shutil
+import tempfile
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.running import Cost, kb, run, together
+from ingest.peptidoform import PROTON
+from kb.export import sptxt
+from kb.simulate import comet_files
+from kb.simulate.matches import Engine, Sample, observable
+from kb.simulate.proteome import make_proteome
+from kb.simulate.spectra import acquire
+
+BATCH = 25_000
+_RELEASE = dict.fromkeys(("precursor_fdr", "protein_fdr", "is_fdr_controlled")) | {
+    "library": "simulated",
+    "release": 1,
+    "digest": "none",
+    "warnings": [],
+}
+
+
+class Simulation:
+    def __init__(self, n_precursors: int) -> None:
+        self.random = np.random.default_rng(0)
+        proteome = make_proteome(self.random, max(500, n_precursors // 25))
+        self.sample = observable(self.random, proteome, n_precursors)
+        known = np.arange(len(proteome.starts))
+        absent = np.flatnonzero(~np.isin(proteome.compositions, proteome.compositions[self.sample.peptides]))
+        self.engine = Engine(proteome, known, absent)
+
+    def write_library(self, path: Path, rows: np.ndarray) -> None:
+        """A spectrum for each of these precursors of the sample."""
+        batches = (self._entries(rows[first : first + BATCH]) for first in range(0, len(rows), BATCH))
+        with path.open("w", encoding="utf-8") as file:
+            file.writelines(sptxt.text(batches, _RELEASE))
+
+    def write_queries(self, path: Path, n_spectra: int) -> pa.Table:
+        """Returns each scan's true sequence."""
+        found = self.engine.search(self.random, path.stem, self.sample, n_spectra, 0.35)
+        acquired = acquire(self.random, found)
+        comet_files.write(path.parent, path.stem, [(found, acquired)])
+        return pa.table(
+            {"scan": acquired.scans, "truth": [(found.sources[row] or [None])[0] for row in acquired.order]}
+        )
+
+    def _entries(self, rows: np.ndarray) -> pa.RecordBatch:
+        columns = self.sample.peptides, self.sample.forms, self.sample.charges, self.sample.weights
+        found = self.engine.search(self.random, "", Sample(*(column[rows] for column in columns)), None, 0)
+        order, _, rt_seconds, peaks = acquire(self.random, found)
+        hits, charges = [found.hits[row][0] for row in order], found.charges[order]
+        fixed = dict.fromkeys(("previous_residue", "next_residue", "score", "usi"))
+        fixed |= {"n_replicates": 1, "is_decoy": False, "is_ion_trap": False, "fragmentation": "HCD"}
+        return pa.record_batch(
+            {name: [value] * len(hits) for name, value in fixed.items()}
+            | {
+                "peptidoform": [hit.peptidoform for hit in hits],
+                "proteins": [[hit.protein] for hit in hits],
+                "charge": charges,
+                "precursor_mz": np.array([hit.mass for hit in hits]) / charges + PROTON,
+                "rt_seconds": rt_seconds,
+                "mz": peaks.as_lists(peaks.mz),
+                "intensity": peaks.as_lists(peaks.intensity),
+            }
+        )
+
+
+def report(title: str, ours: Cost, theirs: Cost | None) -> None:
+    peer = f"   SpectraST {theirs}   ratio {theirs.seconds / ours.seconds:.1f}" if theirs else ""
+    print(f"{title:52} SpectraKB {ours}{peer}", flush=True)
+
+
+def building(folder: Path, n_replicates: int, has_peer: bool) -> None:
+    simulation = Simulation(n_replicates // 4)
+    weights = np.sqrt(simulation.sample.weights)
+    simulation.write_library(
+        folder / "raw.sptxt", simulation.random.choice(len(weights), n_replicates, p=weights / weights.sum())
+    )
+    simulation.write_queries(folder / "few.mgf", 10)
+    # A search of ten spectra makes the decoys and the index, as SpectraST's last step does.
+    ours = together(
+        kb("import", folder / "raw.duckdb", folder / "raw.sptxt", "--library", "main"),
+        kb("search", folder / "raw.duckdb", folder / "few.mgf"),
+    )
+    steps = (
+        ["-cNraw_", "raw.sptxt"],
+        ["-cNmerged", "-cAC", "raw_.splib"],
+        ["-cNboth", "-cAD", "-cc", "-cy1", "merged.splib"],
+    )
+    theirs = together(*(run("spectrast", *step, folder=folder) for step in steps)) if has_peer else None
+    report(f"Import, consensus and decoys of {n_replicates:,} replicates", ours, theirs)
+
+
+def searching(folder: Path, n_entries: int, n_spectra: int, has_peer: bool) -> None:
+    simulation, database = Simulation(n_entries), folder / "library.duckdb"
+    simulation.write_library(folder / "library.sptxt", np.arange(n_entries))
+    truth = simulation.write_queries(folder / "queries.mgf", n_spectra)
+    report(
+        f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"), None
+    )
+    search = "search", database, folder / "queries.mgf", "--out", folder / "ours.tsv"
+    report("First search, which makes the decoys and the index", kb(*search), None)
+    ours, theirs = kb(*search), None
+    hits = {"SpectraKB": f"select scan, sequence, score, is_decoy from '{folder / 'ours.tsv'}'"}
+    if has_peer:
+        # SpectraST searches our decoys, since making its own would take it longer than all the rest.
+        kb("export", database, folder / "decoyed.sptxt", "--decoys")
+        run("spectrast", "-cNpeer", "decoyed.sptxt", folder=folder)
+        theirs = run("spectrast", "-sLpeer.splib", "-sM0.02", "-sExls", "queries.mgf", folder=folder)
+        hits["SpectraST"] = rf"""
+            select
+                split_part("### Query", '.', 2)::integer as scan, regexp_replace(ID, '[^A-Z]', '', 'g') as sequence,
+                Fval::double as score, contains(Proteins, 'DECOY') as is_decoy
+            from read_csv('{folder / "queries.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true)
+            where Fval is not null
+        """
+    report(f"Search of {n_spectra:,} spectra", ours, theirs)
+    for program, query in hits.items():
+        print(f"  {program}: {true_matches(query, truth):,} true matches at 1% FDR")
+
+
+def true_matches(hits: str, truth: pa.Table) -> int:
+    with duckdb.connect() as con:
+        con.register("truths", truth)
+        return con.sql(
+            f"""
+            with ranked as (select *, sum(is_decoy::integer) over w / sum((not is_decoy)::integer) over w as fdr
+                from ({hits}) window w as (order by score desc))
+            select count(*) from ranked join truths using (scan)
+            where score >= (select min(score) from ranked where fdr <= 0.01)
+                and replace(sequence, 'I', 'L') = replace(truth, 'I', 'L') and not is_decoy
+            """
+        ).fetchall()[0][0]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=200_000)
+    parser.add_argument("--entries", type=int, default=500_000)
+    parser.add_argument("--spectra", type=int, default=100_000)
+    parser.add_argument("--folder", type=Path, help="Keep the files here.")
+    arguments, has_peer = parser.parse_args(), bool(shutil.which("spectrast"))
+    with tempfile.TemporaryDirectory() as temporary:
+        folder, warm_up = arguments.folder or Path(temporary), Path(temporary) / "warm-up"
+        for each in (folder, warm_up):
+            each.mkdir(exist_ok=True)
+        building(warm_up, 400, False)  # Compiles the kernels.
+        if arguments.replicates:
+            building(folder, arguments.replicates, has_peer)
+        if arguments.entries:
+            searching(folder, arguments.entries, arguments.spectra, has_peer)
+
+
+if __name__ == "__main__":
+    main()
