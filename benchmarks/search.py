@@ -11,12 +11,13 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from benchmarks.running import Cost, kb, run, together
 from ingest.peptidoform import PROTON
 from kb.export import sptxt
 from kb.simulate import comet_files
-from kb.simulate.matches import Engine, Sample, observable
+from kb.simulate.matches import Engine, observable
 from kb.simulate.proteome import make_proteome
 from kb.simulate.spectra import acquire
 
@@ -54,8 +55,7 @@ class Simulation:
         )
 
     def _entries(self, rows: np.ndarray) -> pa.RecordBatch:
-        columns = self.sample.peptides, self.sample.forms, self.sample.charges, self.sample.weights
-        found = self.engine.search(self.random, "", Sample(*(column[rows] for column in columns)), None, 0)
+        found = self.engine.search_drawn(self.random, "", self.sample, rows, 0)
         order, _, rt_seconds, peaks = acquire(self.random, found)
         hits, charges = [found.hits[row][0] for row in order], found.charges[order]
         fixed = dict.fromkeys(("previous_residue", "next_residue", "score", "usi"))
@@ -79,13 +79,19 @@ def report(title: str, ours: Cost, theirs: Cost | None) -> None:
     print(f"{title:52} SpectraKB {ours}{peer}", flush=True)
 
 
+def _forget(database: Path) -> None:
+    database.unlink(missing_ok=True)
+    shutil.rmtree(f"{database}.index", ignore_errors=True)
+
+
 def building(folder: Path, n_replicates: int, has_peer: bool) -> None:
-    simulation = Simulation(n_replicates // 4)
-    weights = np.sqrt(simulation.sample.weights)
-    simulation.write_library(
-        folder / "raw.sptxt", simulation.random.choice(len(weights), n_replicates, p=weights / weights.sum())
-    )
-    simulation.write_queries(folder / "few.mgf", 10)
+    if not (folder / "few.mgf").exists():
+        simulation = Simulation(n_replicates // 4)
+        weights = np.sqrt(simulation.sample.weights)
+        drawn = simulation.random.choice(len(weights), n_replicates, p=weights / weights.sum())
+        simulation.write_library(folder / "raw.sptxt", drawn)
+        simulation.write_queries(folder / "few.mgf", 10)
+    _forget(folder / "raw.duckdb")
     # A search of ten spectra makes the decoys and the index, as SpectraST's last step does.
     ours = together(
         kb("import", folder / "raw.duckdb", folder / "raw.sptxt", "--library", "main"),
@@ -101,9 +107,12 @@ def building(folder: Path, n_replicates: int, has_peer: bool) -> None:
 
 
 def searching(folder: Path, n_entries: int, n_spectra: int, has_peer: bool) -> None:
-    simulation, database = Simulation(n_entries), folder / "library.duckdb"
-    simulation.write_library(folder / "library.sptxt", np.arange(n_entries))
-    truth = simulation.write_queries(folder / "queries.mgf", n_spectra)
+    database, truth = folder / "library.duckdb", folder / "truth.parquet"
+    if not truth.exists():
+        simulation = Simulation(n_entries)
+        simulation.write_library(folder / "library.sptxt", np.arange(n_entries))
+        pq.write_table(simulation.write_queries(folder / "queries.mgf", n_spectra), truth)
+    _forget(database)
     report(
         f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"), None
     )
@@ -128,9 +137,9 @@ def searching(folder: Path, n_entries: int, n_spectra: int, has_peer: bool) -> N
         print(f"  {program}: {true_matches(query, truth):,} true matches at 1% FDR")
 
 
-def true_matches(hits: str, truth: pa.Table) -> int:
+def true_matches(hits: str, truth: Path) -> int:
     with duckdb.connect() as con:
-        con.register("truths", truth)
+        con.register("truths", pq.read_table(truth))
         return con.sql(
             f"""
             with ranked as (select *, sum(is_decoy::integer) over w / sum((not is_decoy)::integer) over w as fdr
@@ -147,7 +156,9 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=200_000)
     parser.add_argument("--entries", type=int, default=500_000)
     parser.add_argument("--spectra", type=int, default=100_000)
-    parser.add_argument("--folder", type=Path, help="Keep the files here.")
+    parser.add_argument(
+        "--folder", type=Path, help="Keep the simulated files here, for the next run of the same sizes."
+    )
     arguments, has_peer = parser.parse_args(), bool(shutil.which("spectrast"))
     with tempfile.TemporaryDirectory() as temporary:
         folder, warm_up = arguments.folder or Path(temporary), Path(temporary) / "warm-up"

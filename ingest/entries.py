@@ -57,7 +57,7 @@ class Batcher:
             accessions, are_decoys = proteins[entry.proteins]
             is_decoy = entry.is_decoy or are_decoys
             names = [decoys.PREFIX + name for name in accessions] if is_decoy else accessions
-            rows.append((form, parse(form).sequence, entry.charge, names, is_decoy, *entry[5:]))
+            rows.append((form, _sequence(form), entry.charge, names, is_decoy, *entry[5:]))
         columns = [
             pa.array(values, field.type)
             for values, field in zip(zip(*rows, strict=True), LIBRARY_ENTRIES, strict=False)
@@ -77,6 +77,8 @@ class Batcher:
             return entry.readings[0]
         else:
             stated = (entry.precursor_mz - PROTON) * entry.charge
+            if abs(stated - _mass(entry.readings[0])) <= _PRECURSOR_DA:
+                return entry.readings[0]
             for allowance in (0, _AVERAGE_EXCESS * stated):
                 for repair, form in _with_repairs(entry.readings):
                     if -_PRECURSOR_DA <= stated - _mass(form) <= _PRECURSOR_DA + allowance:
@@ -88,6 +90,11 @@ class Batcher:
 
 
 _mass = lru_cache(maxsize=65536)(neutral_mass)
+
+
+@lru_cache(maxsize=65536)
+def _sequence(peptidoform: str) -> str:
+    return parse(peptidoform).sequence
 
 
 def _with_repairs(readings: tuple[str, ...]) -> Iterator[tuple[str | None, str]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ingest.schemas import Report
 from ingest.spectra import Peaks, check_peak_count, known
 
 _NAME = re.compile(r"(?:[A-Z-]\.(?=[A-Zn]))?(.+?)(?:\.[A-Z-])?/(\d{1,3})(?!\d)")
-_PAIR = re.compile(r'(?:^| )(Mods|Parent|Protein|Nreps|Remark|RetentionTime|ProForma|USI|Inst)=(?:"([^"]*)"|(\S*))')
+_PAIR = re.compile(r' (Mods|Parent|Protein|Nreps|Remark|RetentionTime|ProForma|USI|Inst)=(?:"([^"]*)"|(\S*))')
 _MODIFICATION = re.compile(r"[/(](-?\d+),(\w),((?:[^/()]|\([^()]*\))+?)(?=\)?(?:$|[/(]-?\d+,))")
 _DECORATION = re.compile(rf"[nc]?{TAG}|\(\w+\)")
 _FRAGMENTATION = re.compile(r"\((HCD|CID|ETD)[\w-]*\)")
@@ -35,7 +36,7 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
         entries, ends = [], [n_yielded]
         for text, number, n_before in zip(section.lines, section.line_numbers, section.peaks_before, strict=True):
             key, _, value = text.partition(":")
-            if (key := key.lower().replace(" ", "")) == "name":
+            if (key := _key(key)) == "name":
                 if fields is not None:
                     entries.append(_entry(path, line, fields, n_before - first_peak))
                     ends.append(n_before)
@@ -55,6 +56,11 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     batcher.finish()
 
 
+@lru_cache(maxsize=256)
+def _key(text: str) -> str:
+    return text.lower().replace(" ", "")
+
+
 def _check_size(path: Path, line: int, n_peaks: int) -> None:
     try:
         check_peak_count(n_peaks)
@@ -70,7 +76,7 @@ def _entry(path: Path, line: int, fields: dict[str, str], n_peaks: int) -> Entry
         )
     _check_size(path, line, n_peaks)
     comment = fields.get("comment") or fields.get("comments", "")
-    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(comment)}
+    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
     name, kind = _NAME.match(fields.get("name", "")), _FRAGMENTATION.search(fields.get("fullname", ""))
     try:
         mz = known(float((fields.get("precursormz") or pairs.get("Parent") or "0").replace(",", ".")))
@@ -93,16 +99,18 @@ def _entry(path: Path, line: int, fields: dict[str, str], n_peaks: int) -> Entry
 
 @lru_cache(maxsize=65536)
 def _readings(name: str, mods: str | None, proforma: str | None) -> tuple[str, ...]:
-    """By the comment's ProForma, by its list of modifications, and by the name."""
+    """By the comment's ProForma; else by its list of modifications, and by the name."""
+    if proforma:
+        with suppress(UserError):
+            return (canonical(proforma),)
+    if mods in (None, "0") and name.isalpha() and not sequence_fault(name):
+        return (name,)
     found = []
-    for reading, text in ((canonical, proforma), (lambda text: _from_mods(name, text), mods), (canonical, name)):
-        try:
-            found += [reading(text)] if text else []
-        except UserError:
-            if text is mods and not _DECORATION.search(name):  # The name alone would pass for unmodified.
-                break
-    if mods == "0" and not proforma:  # Some writers put this on every entry.
-        found.reverse()
+    with suppress(UserError):
+        found += [_from_mods(name, mods)] if mods else []
+    if not mods or _DECORATION.search(name):  # Else an unreadable list would pass for no modification.
+        with suppress(UserError):
+            found.insert(0 if mods == "0" else 1, canonical(name))  # Some writers put Mods=0 on every entry.
     return tuple(dict.fromkeys(found))
 
 

@@ -83,8 +83,15 @@ class Engine:
         self._sorted_masses = proteome.masses[self._by_mass]
 
     def search(self, random: np.random.Generator, name: str, sample: Sample, n: int, false_share: float) -> Run:
-        proteome, is_false = self._proteome, random.random(n) < false_share
         drawn = random.choice(len(sample.weights), n, p=sample.weights / sample.weights.sum())
+        return self.search_drawn(random, name, sample, drawn, false_share)
+
+    def search_drawn(
+        self, random: np.random.Generator, name: str, sample: Sample, drawn: np.ndarray, false_share: float
+    ) -> Run:
+        """A spectrum for each of these rows of the sample, or in its place a false match."""
+        proteome, n = self._proteome, len(drawn)
+        is_false = random.random(n) < false_share
         wrong = random.choice(self._wrong, (2, n))
         wrong = np.where(proteome.lengths[wrong[0]] < proteome.lengths[wrong[1]], wrong[0], wrong[1])
         peptides = np.where(is_false, wrong, sample.peptides[drawn])

@@ -6,19 +6,26 @@ with peptides as (
     from built_precursor_scores
     join precursors using (precursor_id)
 ),
+-- Materialised, or the planner may first join precursors to proteins on the library alone: all with all.
+occurrences as materialized (
+    select library, precursor_id, is_decoy, protein_id from peptides join peptide_proteins using (sequence)
+),
 in_fasta as (
-    select library, precursor_id, protein.accession, pair_key, is_decoy, is_reference
-    from peptides
-    join peptide_proteins using (sequence)
-    join built_library_proteins as protein using (library, protein_id, is_decoy)
+    select library, precursor_id, accession, pair_key, is_decoy, is_reference
+    from occurrences
+    join built_library_proteins using (library, protein_id, is_decoy)
+),
+reported_peptides as materialized (
+    select distinct library, sequence, is_decoy, target_accession, is_reviewed
+    from reported_peptide_proteins
+    join (select distinct library, search_id from built_library_runs) using (search_id)
 ),
 reported as (
     select
-        library, precursor_id, (case when is_decoy then 'DECOY_' else '' end) || target_accession as accession,
+        library, precursor_id, case when is_decoy then 'DECOY_' else '' end || target_accession as accession,
         coalesce(twin.pair_key, target_accession) as pair_key, is_decoy,
         coalesce(twin.is_reference, is_reviewed or not reviewed_only) as is_reference
-    from reported_peptide_proteins
-    join (select distinct library, search_id from built_library_runs) using (search_id)
+    from reported_peptides
     join peptides using (library, sequence, is_decoy)
     join library_settings using (library)
     left join (

@@ -12,13 +12,19 @@ with merged as (
     join searches using (search_id)
     group by library, precursor_id
 ),
-targets_elsewhere as (
-    select distinct merged.library, precursor_id
+-- Materialised, as in `precursor_proteins`.
+decoy_occurrences as materialized (
+    select library, precursor_id, protein_id
     from merged
     join precursors using (precursor_id)
     join peptide_proteins using (sequence)
-    join built_library_proteins as protein using (library, protein_id)
-    where merged.is_decoy and not protein.is_decoy
+    where is_decoy
+),
+targets_elsewhere as (
+    select distinct library, precursor_id
+    from decoy_occurrences
+    join built_library_proteins using (library, protein_id)
+    where not is_decoy
 ),
 labelled as (
     select merged.* replace (merged.is_decoy and targets_elsewhere.precursor_id is null as is_decoy)

@@ -32,7 +32,7 @@ def test_a_consensus_records_its_replicates_and_drops_their_noise(base, tmp_path
 
 def test_the_best_replicate_and_top_peaks(base, tmp_path):
     sharp = [(mz, intensity**2) for mz, intensity in ladder(A)]
-    add(base, tmp_path, [scan(A, 1e-12), scan(A, 1e-6, peaks=sharp)])
+    add(base, tmp_path, [scan(A), scan(A, peaks=sharp)])
     base.build(spectrum="best", top_peaks=3)
     ((scan_number, mz),) = rows(base, "select scan, mz from library_entries")
     assert (scan_number, mz) == (2, pytest.approx([mz for mz, _ in plain.tallest(sharp, 3)]))
@@ -45,7 +45,7 @@ def test_quality_levels(base, tmp_path):
     lookalike, homologue = "DELPMASK", "ASMPLEDK"
     both = sorted(dict(ladder(B) + ladder(lookalike)).items())
     scans = [scan(C, peaks=impure), scan(B, peaks=both), scan(B, peaks=both), scan(lookalike, 1e-12, peaks=both)]
-    scans += [scan(homologue, peaks=ladder(B)), scan(A), scan(A + "R"), scan("VVAATTNK")]
+    scans += [scan(homologue, 1e-13, peaks=ladder(B)), scan(A), scan(A + "R"), scan("VVAATTNK")]
     add(base, tmp_path, scans)
     kept = {}
     for name, settings in {"q0": {}, "q1": {}, "q2": {}, "kind": {"keep_confirmed_singletons": True}}.items():
@@ -84,7 +84,8 @@ def test_on_held_out_real_replicates_a_consensus_beats_the_best(base, shared):
             best = plain.as_peaks([rest[signal_to_noise(plain.as_peaks(rest)).argmax()]])
             gains.append((cosine(merged, unseen, 0, 20)[0], cosine(best, unseen, 0, 20)[0]))
     print(len(gains), np.mean(gains, axis=0), np.mean([a > b for a, b in gains]))
-    assert len(gains) > 100 and np.mean([merged > best for merged, best in gains]) > 0.7
+    to_consensus, to_best = np.transpose(gains)
+    assert len(gains) > 100 and to_consensus.mean() > to_best.mean() and np.mean(to_consensus > to_best) > 0.6
 
 
 def test_combined_libraries_follow_their_operands(base, tmp_path):

@@ -112,7 +112,7 @@ def test_isotope_errors_mass_shifts_and_the_fallback_score(small):
 
 
 def test_every_format_holds_the_same_hits(small, tmp_path):
-    base, spectra, forms = small
+    base, spectra, _ = small
     for suffix in ("tsv", "csv", "parquet", "xlsx", "mzTab", "pin"):
         found = base.search(spectra, out=tmp_path / f"hits.{suffix}", ranks=2)
     promised = ["run", "scan", "peptidoform", "sequence", "charge", "score", "q_value", "is_decoy"]
@@ -127,10 +127,10 @@ def test_every_format_holds_the_same_hits(small, tmp_path):
     assert list(mztab.MzTab(str(tmp_path / "hits.mzTab")).spectrum_match_table.sequence) == list(found.sequence)
     with (tmp_path / "hits.pin").open() as file:
         pin = list(csv.DictReader(file, delimiter="\t"))
-    assert [(row["Label"], row["Peptide"]) for row in pin[:2]] == [
-        ("1", f"-.{forms[0]}.-"),
-        ("-1", f"-.{found.peptidoform[1]}.-"),
-    ]
+    assert [(row["Label"] == "-1", row["Peptide"][2:-2]) for row in pin] == list(
+        zip(found.is_decoy, found.peptidoform, strict=True)
+    )
+    assert found.is_decoy.any()
 
 
 def test_the_index_is_cached_and_follows_the_library(small, tmp_path):
@@ -151,13 +151,13 @@ def test_the_index_is_cached_and_follows_the_library(small, tmp_path):
 
 
 def test_a_search_supports_other_libraries_but_never_its_own(small):
-    base, spectra, forms = small
+    base, spectra, _ = small
     base.search(spectra, dataset="found")
     assert rows(base, "select engine, n_targets from searches where search_id = 2") == [("SpectraKB", 6)]
     assert base.build().release[0] == 1
     base.build("other")
-    query = "select n_replicates from library_entries where peptidoform = ? order by library"
-    assert values(base, query, [forms[0]]) == [1, 2]
+    query = "select count(*) from library_psms group by library order by library"
+    assert values(base, query) == [30, 36]
     base.search(spectra, "other", dataset="found again")
     assert base.build().release[0] == 1
     assert base.check(sources=True).n_faults.sum() == 0
