@@ -57,6 +57,7 @@ FORMATS = (
     Format("mzML", "spectra", "ingest.mzml", (".mzml",), roots=("mzML", "indexedmzML")),
     Format("pepXML", "results", "ingest.pepxml", (".pepxml", ".pep.xml"), roots=("msms_pipeline_analysis",)),
     Format("mzIdentML", "results", "ingest.mzidentml", (".mzid", ".mzidentml"), roots=("MzIdentML",)),
+    Format("X!Tandem XML", "results", "ingest.xtandem", (".t.xml",), roots=("bioml",)),
     Format("MGF", "spectra", "ingest.mgf", (".mgf",), pattern=_MGF_START, library_module="ingest.annotated_mgf"),
     Format("msp or sptxt", "library", "ingest.msp", (".msp", ".sptxt"), pattern=_MSP_START),
     Format(

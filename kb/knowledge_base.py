@@ -206,6 +206,67 @@ class KnowledgeBase:
         with self.connect() as con, explaining_sql(), self._resources.applied():
             return con.execute(query, parameters).df()
 
+    def query(self, name: str | None = None, /, **parameters: Any) -> "pd.DataFrame":
+        """The answer to one of the named questions; with no name, the list of them."""
+        import pandas as pd
+
+        from kb.questions import question, questions
+
+        if name is None:
+            listed = [(each.name, each.usage, each.description) for each in questions().values()]
+            return pd.DataFrame(listed, columns=["name", "parameters", "question"])
+        asked = question(name)
+        values = asked.bind(parameters)
+        with self.connect() as con, explaining_sql(), self._resources.applied():
+            asked.check(con, values)
+            return con.execute(asked.sql, values).df()
+
+    def annotate(self, path: PathLike, name: str, *, glycocapture: bool = False) -> "pd.DataFrame":
+        """Keep a table of accessions, sites or known concentrations for the questions that use one. Returns its rows."""
+        from kb.proteins.annotations import add_annotation
+
+        with self._writing() as con:
+            add_annotation(con, Path(path), name, glycocapture)
+            return con.execute(
+                "from protein_annotations join annotations using (annotation) where annotation = ?", [name]
+            ).df()
+
+    def novel(
+        self,
+        *,
+        known: PathLike | Sequence[PathLike],
+        contaminants: PathLike | Sequence[PathLike] = (),
+        candidates: PathLike | Sequence[PathLike] = (),
+        datasets: str | Sequence[str] = (),
+        combine: str = "worst",
+        min_agreement: float = 1.0,
+        min_engines: int = 2,
+        max_pep: float = 0.01,
+        min_length: int = 7,
+        max_length: int = 30,
+        max_missed_cleavages: int = 2,
+        max_substitutions: int = 2,
+    ) -> dict[str, "pd.DataFrame"]:
+        """The `peptides` that no known protein explains, and the `funnel` that led to them."""
+        from kb.novel.filtering import Criteria, find_novel
+
+        criteria = Criteria(
+            known=_paths(known),
+            contaminants=_paths(contaminants),
+            candidates=_paths(candidates),
+            datasets=_several(datasets),
+            combine=combine,
+            min_agreement=min_agreement,
+            min_engines=min_engines,
+            max_pep=max_pep,
+            min_length=min_length,
+            max_length=max_length,
+            max_missed_cleavages=max_missed_cleavages,
+            max_substitutions=max_substitutions,
+        )
+        with self._reading() as con:
+            return find_novel(con, criteria)
+
     def connect(self) -> Connection:
         """A read-only DuckDB connection with the spectral functions loaded. Writers wait until it is closed."""
         with self._resources.applied():

@@ -6,6 +6,7 @@ from ingest.errors import UserError
 
 KINDS = ("lysate", "purification", "synthetic")
 OPERATIONS = ("union", "intersection", "subtraction")
+COMBINATIONS = ("worst", "best", "mean", "vote")
 SPECTRUM_METHODS = ("representative", "consensus", "best")
 QUALITY_LEVELS = ("q0", "q1", "q2")
 DECOY_METHODS = ("reverse", "shuffle")

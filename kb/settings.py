@@ -61,6 +61,14 @@ class Settings:
         False, "At `q2`, keep an entry that another charge, modification or overlapping sequence confirms."
     )
 
+    canonical_overlap: float = _setting(
+        0.8, "Canonical proteins share at most this share of either's peptides.", high=1
+    )
+    proteotypic_coverage: float = _setting(
+        0.9, "Share of a protein's searches that its proteotypic picks cover.", high=1
+    )
+    max_proteotypic: int = _setting(20, "The most proteotypic picks for a protein.", low=1)
+
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with others laid over them. Values may be text."""
         return Settings(**asdict(self) | {name: _checked(name, value) for name, value in changes.items()})

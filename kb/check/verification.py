@@ -82,7 +82,7 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
 def _of_sources(con: Connection) -> Iterator[Check]:
     for path, checksum in con.execute(
         "select path, sha256 from source_files where format <> 'library search' "
-        "union select path, sha256 from library_files order by path"
+        "union select path, sha256 from library_files union select path, sha256 from annotations order by path"
     ).fetchall():
         yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)
 

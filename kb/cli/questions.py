@@ -7,7 +7,7 @@ import click
 
 from ingest.errors import UserError
 from kb.cli import reports
-from kb.cli.command import format_option, library_option, on_database
+from kb.cli.command import format_option, library_option, on_database, pairs
 from kb.cli.tables import print_frame, print_rows
 
 if TYPE_CHECKING:
@@ -116,4 +116,25 @@ def check(base: "KnowledgeBase", sources: bool) -> None:
     print(f"All {len(results)} checks passed.")
 
 
-COMMANDS = [status, sql, explain, diff, check]
+@click.command()
+@on_database
+@click.argument("name", required=False)
+@click.option("--param", "parameters", multiple=True, metavar="KEY=VALUE", help="A parameter's value. Repeatable.")
+@format_option
+def query(base: "KnowledgeBase", name: str | None, parameters: tuple[str, ...], style: str) -> None:
+    """Answer a named question, or list the questions.
+
+    \b
+    Examples:
+      kb query lab.duckdb
+      kb query lab.duckdb assay_peptides --param accession=P02768
+    """
+    answer = base.query(name, **pairs("--param", parameters))
+    if name is None and style == "table":
+        for each in answer.itertuples():
+            print(f"{each.name} {each.parameters}\n    {each.question}")
+    else:
+        print_frame(answer, style)
+
+
+COMMANDS = [status, sql, query, explain, diff, check]

@@ -41,6 +41,7 @@ The simulated study, {base.path}, library.mgf and library.sptxt are in {director
 
   kb status {base.path}
   kb sql {base.path} "select peptidoform, charge, n_replicates, usi from library_entries limit 5"
+  kb query {base.path} cedar_sets
   kb ingest lab.duckdb YOUR_RESULTS_AND_SPECTRA --dataset NAME --fasta YOUR.fasta"""
     )
 

@@ -54,13 +54,7 @@ def _store_engine_decoys(con: Connection) -> None:
     con.execute(
         """
         create or replace temp table origins as
-        select distinct
-            sequence as decoy,
-            unnest([
-                reverse(sequence),
-                reverse(sequence[:-2]) || sequence[-1],
-                sequence[1] || reverse(sequence[2:-2]) || sequence[-1]
-            ]) as sequence
+        select distinct sequence as decoy, unnest(decoy_origins(sequence)) as sequence
         from unplaced
         """
     )

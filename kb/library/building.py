@@ -13,6 +13,7 @@ from kb.library.entry_spectra import choose_spectra
 from kb.library.inspection import inspect_entries
 from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
+from kb.proteins.inference import infer_proteins
 from kb.settings import Settings
 from kb.store.rows import Operation, column, scalar
 
@@ -29,7 +30,7 @@ BEFORE_SPECTRA = (
     "precursor_verdicts",
 )
 FINAL = ("quality_losses", "entries")
-STAGES = (*BEFORE_SPECTRA, "ambiguous_entries", *FINAL)
+STAGES = (*BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
 
 
 def build(
@@ -67,6 +68,9 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
     log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}")
     materialise(con, "ambiguous_entries", library)
     finish(con, library, operation)
+    with progress.step("Inferring proteins"):
+        materialise(con, "peptide_evidence", library)
+        infer_proteins(con, library)
 
 
 def finish(con: Connection, library: str, operation: Operation) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from kb.spectra.arrays import Column, frozen, in_parallel, kernel, string_bytes
 
-_ANCHOR = 7
-_BITS = 5
+ANCHOR = 7
+BITS = 5
 
 # Letters as 1 to 26, with I and J (I or L) as L; anything else is 27.
 _CODE = np.full(256, 27, np.uint8)
@@ -30,21 +30,21 @@ class Sequences(NamedTuple):
 
 def occurrences(peptides: Sequences, proteins: Sequences) -> np.ndarray:
     """One row per occurrence: the peptide's row, the protein's row, and the start in it from 0."""
-    anchors = np.minimum(np.diff(peptides.offsets), _ANCHOR)
+    anchors = np.minimum(np.diff(peptides.offsets), ANCHOR)
     found = [np.zeros((0, 3), np.int64)]
     for anchor in np.flatnonzero(np.bincount(anchors)[1:]) + 1:
-        table = _hash_anchors(peptides, np.flatnonzero(anchors == anchor), int(anchor))
+        table = hash_anchors(peptides, np.flatnonzero(anchors == anchor), int(anchor))
         found += in_parallel(_scan, len(proteins.offsets) - 1, proteins, peptides, int(anchor), *table)
     return np.concatenate(found)
 
 
 @kernel
-def _slot(code: int, n_slots: int) -> int:
+def slot(code: int, n_slots: int) -> int:
     return int(np.int64((np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33))) & (n_slots - 1)
 
 
 @kernel
-def _hash_anchors(peptides: Sequences, rows: np.ndarray, anchor: int) -> tuple[np.ndarray, ...]:
+def hash_anchors(peptides: Sequences, rows: np.ndarray, anchor: int) -> tuple[np.ndarray, ...]:
     n_slots = 1024
     while n_slots < 8 * len(rows):
         n_slots *= 2
@@ -52,8 +52,8 @@ def _hash_anchors(peptides: Sequences, rows: np.ndarray, anchor: int) -> tuple[n
     following, codes = np.empty(len(rows), np.int32), np.zeros(len(rows), np.int64)
     for item in range(len(rows)):
         for k in range(anchor):
-            codes[item] = codes[item] << _BITS | peptides.residues[peptides.offsets[rows[item]] + k]
-        slot = _slot(codes[item], n_slots)
+            codes[item] = codes[item] << BITS | peptides.residues[peptides.offsets[rows[item]] + k]
+        slot = slot(codes[item], n_slots)
         following[item] = heads[slot]
         heads[slot] = item
     return heads, following, codes, rows
@@ -73,13 +73,13 @@ def _scan(
 ) -> np.ndarray:
     text, residues, offsets = proteins.residues, peptides.residues, peptides.offsets
     found = [0][:0]
-    mask = (1 << _BITS * anchor) - 1
+    mask = (1 << BITS * anchor) - 1
     for protein in range(start, stop):
         begin, end = proteins.offsets[protein], proteins.offsets[protein + 1]
         code = 0
         for position in range(begin, end):
-            code = (code << _BITS | text[position]) & mask
-            item = heads[_slot(code, len(heads))]
+            code = (code << BITS | text[position]) & mask
+            item = heads[slot(code, len(heads))]
             while item >= 0:
                 if codes[item] == code:
                     row, first = rows[item], position + 1 - anchor

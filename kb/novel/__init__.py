@@ -1,0 +1,1 @@
+"""`kb novel`: the proteogenomic filter of Weisser 2016."""

@@ -1,0 +1,9 @@
+-- The precursors to monitor for a protein: its proteotypic picks, with their library spectra.
+-- $library: the library [main]
+-- $accession: the protein
+select pick, picked.peptidoform, picked.charge, coverage, n_searches, precursor_mz, rt_seconds, n_replicates, usi
+from proteotypic_precursors as picked
+left join entry_details as entry on entry.library = picked.library and entry.precursor_id = picked.precursor_id
+where picked.library = $library
+    and picked.accession in (select pair_key from protein_probabilities where library = $library and accession = $accession)
+order by pick;

@@ -1,0 +1,8 @@
+-- Proteins that rest on one spectrum, with PeptideAtlas's checklist.
+-- $library: the library [main]
+select
+    accession, peptidoform, charge, explains_tallest_peaks, has_ion_series, has_expected_cleavages, is_fully_cleaved,
+    has_half_its_ions, has_plausible_charge, has_plausible_acetyl, usi
+from single_psm_proteins
+where library = $library
+order by accession;
