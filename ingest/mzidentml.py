@@ -85,9 +85,7 @@ class _Reader:
     def protocol(self, element: Element) -> None:
         report, parameters = self._report, {}
         if report.engine is None:
-            report.engine, report.engine_version = self._software.get(
-                element.get("analysisSoftware_ref"), (None, None)
-            )
+            report.engine, report.engine_version = self._software.get(element.get("analysisSoftware_ref"), (None, None))
         for each in element.iterfind("{*}AdditionalSearchParams/*"):
             parameters[each.get("name") or ""] = each.get("value") or "true"
         for kind in ("Parent", "Fragment"):
@@ -96,9 +94,7 @@ class _Reader:
                     f"{each.get('value')} {each.get('unitName', '')}".strip()
                 )
         for each in element.iterfind("{*}Enzymes/{*}Enzyme"):
-            parameters["enzyme"] = ", ".join(
-                name.get("name", "") for name in each.iterfind("{*}EnzymeName/*")
-            )
+            parameters["enzyme"] = ", ".join(name.get("name", "") for name in each.iterfind("{*}EnzymeName/*"))
             parameters |= {key: each.get(key) for key in ("missedCleavages", "semiSpecific") if each.get(key)}
         declared = element.findall("{*}ModificationParams/{*}SearchModification")
         if declared:
@@ -161,9 +157,7 @@ class _Reader:
             raise markup.error(items[len(evidence)], error) from error
         sequences = [peptide.sequence for peptide in peptides]
         peptidoforms: list[str | None] = list(sequences)
-        for row, (peptide, is_bare) in enumerate(
-            zip(peptides, has_bare_mass(sequences, stated), strict=True)
-        ):
+        for row, (peptide, is_bare) in enumerate(zip(peptides, has_bare_mass(sequences, stated), strict=True)):
             if not is_bare or peptide.modifications or peptide.fault:
                 try:
                     peptidoforms[row], fault = self.peptides.peptidoform(peptide, stated[row])
@@ -198,9 +192,7 @@ class _Reader:
         )
 
 
-def _descriptions(
-    markup: Markup, results: np.ndarray
-) -> tuple[list[str | None], list[int | None], list[float | None]]:
+def _descriptions(markup: Markup, results: np.ndarray) -> tuple[list[str | None], list[int | None], list[float | None]]:
     """Each result's title, scan number and retention time."""
     titles: list[str | None] = [None] * len(results)
     scans: list[int | None] = [None] * len(results)

@@ -101,6 +101,10 @@ class Mass(NamedTuple):
             raise UserError(f"The modification {name!r} is not in Unimod. Give its Unimod name or its mass.")
         return cls(entry.mass, entry.mass - _SAME_DA, entry.mass + _SAME_DA, entry.name)
 
+    @classmethod
+    def of_tag(cls, tag: str) -> "Mass":
+        return cls.written(tag) if is_mass(tag) else cls.named(tag)
+
     def widened(self, by: float) -> "Mass":
         return Mass(self.value, self.low - by, self.high + by)
 
@@ -182,10 +186,7 @@ def _rarities(mass: Mass, sites: tuple[str, ...]) -> list[tuple[str, str]]:
         return []
     fitting = [entry for entry in unimod().entries if mass.low <= entry.mass <= mass.high]
     found = [
-        (site, _REAGENTS.get(entry.name, entry.name))
-        for site in sites
-        for entry in fitting
-        if site in entry.sites
+        (site, _REAGENTS.get(entry.name, entry.name)) for site in sites for entry in fitting if site in entry.sites
     ]
     return [pair for pair in found if pair[1] in COMMON] or found
 

@@ -26,9 +26,7 @@ class Declarations:
         self._readings: dict[tuple[str, tuple[str, ...]], Mass] = {}
         self._spelled: dict[tuple[object, ...], str | None] = {}
         for child in summary if summary is not None else ():
-            if local_name(child) in ("aminoacid_modification", "terminal_modification") and child.get(
-                "massdiff"
-            ):
+            if local_name(child) in ("aminoacid_modification", "terminal_modification") and child.get("massdiff"):
                 self._declare(child)
 
     def _declare(self, declaration: Element) -> None:
@@ -42,9 +40,7 @@ class Declarations:
             is_of_protein = get("protein_terminus", "").lower() in ("y", "c") or (
                 get("protein_terminus") == "n" and site not in TERMINUS_MASSES
             )
-            self._fixed.append(
-                (site, _TERMINI.get(get("peptide_terminus", "").lower(), ""), is_of_protein, difference)
-            )
+            self._fixed.append((site, _TERMINI.get(get("peptide_terminus", "").lower(), ""), is_of_protein, difference))
 
     def peptidoform(self, sequence: str, written: list[tuple[int, str]], stated: float | None) -> str | None:
         """From positions with their whole masses. None if no reading has the mass that the hit states."""
@@ -84,8 +80,6 @@ class Declarations:
                 and abs(difference.value - subtracted.value) <= _AVERAGE_EXCESS_DA
             ]
             readings += [subtracted.widened(_AVERAGE_EXCESS_DA)] * self._is_average
-            named = (
-                each for each in readings if not any(is_mass(tag) for _, tag in name_site((each,), sites))
-            )
+            named = (each for each in readings if not any(is_mass(tag) for _, tag in name_site((each,), sites)))
             self._readings[text, sites] = next(named, subtracted)
         return self._readings[text, sites]

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import status
+from kb.names import DECOY_METHODS, one_of
 from kb.resources import Resources
 from kb.store import connection
 from kb.udfs import register_udfs
@@ -62,9 +64,9 @@ class KnowledgeBase:
         from kb.names import fragmentation_named
 
         request = Request(
-            files=[Path(each) for each in _several(files)],
+            files=_paths(files),
             dataset=dataset,
-            fasta=[Path(each) for each in _several(fasta)],
+            fasta=_paths(fasta),
             kind=kind,
             accession=accession,
             contributor=contributor,
@@ -77,13 +79,24 @@ class KnowledgeBase:
             identifications_only=identifications_only,
             vouch=vouch,
             background=_several(background),
-            background_peptides=None if background_peptides is None else Path(background_peptides),
+            background_peptides=_path(background_peptides),
         )
         with self._writing(create=True) as con:
             added = add_dataset(con, request, connection.scratch_folder(self.path))
-            return con.execute(
-                "from searches where search_id in ?::integer[] order by search_id", [added]
-            ).df()
+            return con.execute("from searches where search_id in ?::integer[] order by search_id", [added]).df()
+
+    def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
+        """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
+        from kb.evidence.removal import remove_dataset, remove_library
+        from kb.search.index import index_folder
+
+        if (dataset is None) == (library is None):
+            raise UserError("Name one thing to remove: --dataset NAME or --library NAME.")
+        with self._writing() as con:
+            if library is not None:
+                remove_library(con, library)
+                shutil.rmtree(index_folder(self.path, library), ignore_errors=True)
+            return _last_releases(con, [] if dataset is None else remove_dataset(con, dataset))
 
     def build(
         self,
@@ -106,21 +119,153 @@ class KnowledgeBase:
             conditions = [f"dataset={name}" for name in _several(datasets or ())] + _several(where or ())
         with self._writing() as con:
             build(con, library, settings, conditions, full)
-            return _last_release(con, library)
+            return _last_releases(con, [library])
 
-    def export(self, path: PathLike, library: str = "main", *, decoys: bool = False) -> "pd.DataFrame":
+    def import_library(self, path: PathLike, library: str, **settings: Any) -> "pd.DataFrame":
+        """Read an msp, sptxt or annotated MGF library, merging its replicates. Returns its row of `releases`."""
+        from kb.library.importing import import_library
+
+        with self._writing(create=True) as con:
+            import_library(con, Path(path), library, settings)
+            return _last_releases(con, [library])
+
+    def combine(
+        self, operation: str, operands: Sequence[str], library: str, *, mix_fragmentation: bool = False
+    ) -> "pd.DataFrame":
+        """Make a library the `union`, `intersection` or `subtraction` of others. Returns its row of `releases`."""
+        from kb.library.combining import combine
+
+        with self._writing() as con:
+            combine(con, library, operation, _several(operands), mix_fragmentation)
+            return _last_releases(con, [library])
+
+    def search(
+        self,
+        spectra: PathLike | Sequence[PathLike],
+        library: str = "main",
+        *,
+        precursor_tolerance: str = "10ppm",
+        fragment_tolerance: str | None = None,
+        isotope_errors: int = 1,
+        open_search: bool = False,
+        max_shift: float = 500.0,
+        score: str = "learned",
+        decoy_method: str = "reverse",
+        fdr: float = 0.01,
+        out: PathLike | None = None,
+        ranks: int = 1,
+        entrapment: PathLike | Sequence[PathLike] = (),
+        entrapment_plot: PathLike | None = None,
+        dataset: str | None = None,
+        fasta: PathLike | Sequence[PathLike] = (),
+    ) -> "pd.DataFrame":
+        """Search spectra against a library, store the ten best hits of each, and return the best `ranks` of them.
+
+        The frame's `attrs` hold the `library_search_id` and the `score_name`.
+        """
+        from kb.search.delivery import Delivery
+        from kb.search.options import Options
+        from kb.search.searching import search
+        from kb.spectra.tolerance import Tolerance
+
+        options = Options(
+            spectra=_paths(spectra),
+            library=library,
+            precursor_tolerance=Tolerance.parse(str(precursor_tolerance)),
+            fragment_tolerance=None if fragment_tolerance is None else Tolerance.parse(str(fragment_tolerance)),
+            isotope_errors=isotope_errors,
+            max_shift=max_shift if open_search else 0.0,
+            score=score,
+            decoy_method=decoy_method,
+            fdr=fdr,
+            entrapment=_paths(entrapment),
+        )
+        delivery = Delivery(self.path, options, ranks, _path(out), _path(entrapment_plot), dataset, _paths(fasta))
+        with self._writing() as con:
+            return delivery.deliver(con, search(con, self.path, options))
+
+    def export(
+        self, path: PathLike, library: str = "main", *, decoys: bool = False, decoy_method: str = "reverse"
+    ) -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written."""
         import pandas as pd
 
         from kb.export.libraries import export
 
         with self._reading() as con:
-            return pd.DataFrame([export(con, self.path, Path(path), library, decoys)])
+            return pd.DataFrame(
+                [
+                    export(
+                        con, self.path, Path(path), library, decoys, one_of("decoy method", decoy_method, DECOY_METHODS)
+                    )
+                ]
+            )
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """The result of a read-only query, which can use the spectral functions."""
         with self.connect() as con, explaining_sql(), self._resources.applied():
             return con.execute(query, parameters).df()
+
+    def query(self, name: str | None = None, /, **parameters: Any) -> "pd.DataFrame":
+        """The answer to one of the named questions; with no name, the list of them."""
+        import pandas as pd
+
+        from kb.questions import question, questions
+
+        if name is None:
+            listed = [(each.name, each.usage, each.description) for each in questions().values()]
+            return pd.DataFrame(listed, columns=["name", "parameters", "question"])
+        asked = question(name)
+        values = asked.bind(parameters)
+        with self.connect() as con, explaining_sql(), self._resources.applied():
+            asked.check(con, values)
+            return con.execute(asked.sql, values).df()
+
+    def annotate(self, path: PathLike, name: str, *, glycocapture: bool = False) -> "pd.DataFrame":
+        """Keep a table of accessions, sites or known concentrations for the questions that use one. Returns its rows."""
+        from kb.proteins.annotations import add_annotation
+
+        with self._writing() as con:
+            add_annotation(con, Path(path), name, glycocapture)
+            return con.execute(
+                "from protein_annotations join annotations using (annotation) where annotation = ?", [name]
+            ).df()
+
+    def novel(
+        self,
+        *,
+        known: PathLike | Sequence[PathLike],
+        contaminants: PathLike | Sequence[PathLike] = (),
+        candidates: PathLike | Sequence[PathLike] = (),
+        datasets: str | Sequence[str] = (),
+        combine: str = "worst",
+        min_agreement: float = 1.0,
+        min_engines: int = 2,
+        max_pep: float = 0.01,
+        min_length: int = 7,
+        max_length: int = 30,
+        max_missed_cleavages: int = 2,
+        max_substitutions: int = 2,
+    ) -> dict[str, "pd.DataFrame"]:
+        """The `peptides` that no known protein explains, and the `funnel` that led to them."""
+        from kb.novel.filtering import Criteria, find_novel
+
+        criteria = Criteria(
+            known=_paths(known),
+            contaminants=_paths(contaminants),
+            candidates=_paths(candidates),
+            datasets=_several(datasets),
+            combine=combine,
+            min_agreement=min_agreement,
+            min_engines=min_engines,
+            max_pep=max_pep,
+            min_length=min_length,
+            max_length=max_length,
+            max_missed_cleavages=max_missed_cleavages,
+            max_substitutions=max_substitutions,
+        )
+        with self._reading() as con:
+            return find_novel(con, criteria)
 
     def connect(self) -> Connection:
         """A read-only DuckDB connection with the spectral functions loaded. Writers wait until it is closed."""
@@ -136,6 +281,38 @@ class KnowledgeBase:
                 "datasets": con.execute(status.DATASETS).df(),
                 "libraries": con.execute(status.LIBRARIES).df(),
             }
+
+    def diff(
+        self, library: str = "main", *, old: str | int | None = None, new: str | int | None = None
+    ) -> "pd.DataFrame":
+        """The target precursors and proteins gained, lost or given a new spectrum between two releases.
+
+        A release is its number, another library's name, or `name@number`. The default is the library's last release
+        against the one before. The frame's `attrs` name the two.
+        """
+        from kb.library.differences import CHANGES, sides
+
+        with self._reading() as con:
+            before, after = sides(con, library, old, new)
+            changes = con.execute(CHANGES, [*before, *after]).df()
+        changes.attrs = {"old": str(before), "new": str(after)}
+        return changes
+
+    def explain(self, subject: str, library: str = "main") -> dict[str, "pd.DataFrame"]:
+        """Why a sequence, peptidoform, USI or protein is or is not in a library: its `stages` and its `spectra`."""
+        from kb.explain.report import explain
+
+        with self._reading() as con:
+            return explain(con, library, subject)
+
+    def check(self, *, sources: bool = False) -> "pd.DataFrame":
+        """One row per invariant, with its `n_faults`. `sources` also verifies the source files' checksums."""
+        import pandas as pd
+
+        from kb.check.verification import verify
+
+        with self._reading() as con:
+            return pd.DataFrame(verify(con, sources), columns=["check", "n_faults"])
 
     @contextmanager
     def _reading(self) -> Iterator[Connection]:
@@ -166,5 +343,21 @@ def _several(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | os.PathLike) else list(value)
 
 
-def _last_release(con: Connection, library: str) -> "pd.DataFrame":
-    return con.execute("from releases where library = ? order by release desc limit 1", [library]).df()
+def _paths(value: PathLike | Sequence[PathLike]) -> list[Path]:
+    return [Path(each) for each in _several(value)]
+
+
+def _path(value: PathLike | None) -> Path | None:
+    return None if value is None else Path(value)
+
+
+def _last_releases(con: Connection, libraries: list[str]) -> "pd.DataFrame":
+    return con.execute(
+        """
+        from releases
+        where library in ?::varchar[]
+        qualify release = max(release) over (partition by library)
+        order by library
+        """,
+        [libraries],
+    ).df()

@@ -2,13 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
-from kb.cli.tables import count, percent, print_rows
+from kb.cli.tables import count, percent, print_frame, print_rows
 from kb.cli.terminal import say
+from kb.names import some
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from kb.knowledge_base import KnowledgeBase
+
+SPECTRA_SHOWN = 8
 
 
 def print_searches(searches: "pd.DataFrame") -> None:
@@ -35,11 +38,28 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
         [release["library"], release["release"]],
     )
     print(f"Library {release['library']}, release {release['release']}, digest {release['digest'][:12]}\n")
+    if len(funnel):
+        _print_funnel(funnel)
+    _print_error_rates(release)
+    if unchecked := percent(release["unchecked_share"]):
+        print(f"\n{unchecked} of the entries had no other hit to check for ambiguity.")
+    for warning in release["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def _print_funnel(funnel: "pd.DataFrame") -> None:
     print_rows(
         ["precursors after", "targets", "decoys"],
         [(stage, count(targets), count(decoys)) for stage, targets, decoys in funnel.itertuples(index=False)],
     )
     print()
+
+
+def _fdr(is_controlled: object, fdr: float | None) -> str:
+    return percent(fdr) or {"False": "not controlled", "True": ""}.get(str(is_controlled), "its maker's")
+
+
+def _print_error_rates(release: dict[Any, Any]) -> None:
     print_rows(
         ["", "targets", "decoys", "FDR", "(D+1)/T", "FDR of a naive merge"],
         [
@@ -47,26 +67,19 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
                 f"{level}s",
                 count(release[f"n_{level}s"]),
                 count(release[f"n_decoy_{level}s"]),
-                percent(release[f"{level}_fdr"]) if release["is_fdr_controlled"] else "not controlled",
+                _fdr(release["is_fdr_controlled"], release[f"{level}_fdr"]),
                 percent(release[f"{level}_fdr_bound"]),
                 percent(release[f"naive_{level}_fdr"]),
             )
             for level in ("precursor", "protein")
         ],
     )
-    if unchecked := percent(release["unchecked_share"]):
-        print(f"\n{unchecked} of the entries had no other hit to check for ambiguity.")
-    for warning in release["warnings"]:
-        say(f"Warning: {warning}")
 
 
 def print_status(status: dict[str, "pd.DataFrame"]) -> None:
     print_rows(
         ["dataset", "kind", "runs", "searches", "spectra", "accepted targets", "decoys"],
-        [
-            (name, kind, *map(count, counts))
-            for name, kind, *counts in status["datasets"].itertuples(index=False)
-        ],
+        [(name, kind, *map(count, counts)) for name, kind, *counts in status["datasets"].itertuples(index=False)],
     )
     if status["libraries"].empty:
         print("\nNo library yet: `kb build` makes one.")
@@ -91,7 +104,7 @@ def print_status(status: dict[str, "pd.DataFrame"]) -> None:
                 each.release,
                 count(each.n_precursors),
                 count(each.n_proteins),
-                percent(each.precursor_fdr) if each.is_fdr_controlled else "not controlled",
+                _fdr(each.is_fdr_controlled, each.precursor_fdr),
                 percent(each.protein_fdr),
                 each.digest[:12],
                 "needs `kb build`" if each.is_stale else "up to date",
@@ -99,3 +112,38 @@ def print_status(status: dict[str, "pd.DataFrame"]) -> None:
             for each in status["libraries"].itertuples()
         ],
     )
+
+
+def print_explanation(explanation: dict[str, "pd.DataFrame"], library: str) -> None:
+    for subject, stages in explanation["stages"].groupby("subject", sort=False):
+        verdict = "is in" if stages.passed.all() else "is not in"
+        lost = "" if stages.passed.all() else f": it was lost at {stages.stage.iloc[-1]}"
+        print(f"{subject} {verdict} the library {library}{lost}.\n")
+        print_rows(
+            ["stage", "verdict", "why"],
+            [(each.stage, "passed" if each.passed else "LOST", each.detail) for each in stages.itertuples()],
+        )
+        spectra = explanation["spectra"][explanation["spectra"].subject == subject]
+        if len(spectra):
+            print()
+            names = {"psm_role": "role", "explained_intensity": "explained", "precursor_error_ppm": "ppm"}
+            shown = spectra.drop(columns=["subject", "is_asked"]).head(SPECTRA_SHOWN).rename(columns=names)
+            print_frame(
+                shown.astype({"explained": float, "ppm": float}).round(
+                    {"score": 2, "q_value": 4, "explained": 2, "ppm": 1}
+                )
+            )
+        if len(spectra) > SPECTRA_SHOWN:
+            print(f"and {len(spectra) - SPECTRA_SHOWN:,} more; the view psm_roles has them all.")
+        print()
+
+
+def print_changes(changes: "pd.DataFrame") -> None:
+    print(f"From {changes.attrs['old']} to {changes.attrs['new']}:" + ("\n" if len(changes) else " no change."))
+    rows = []
+    for (level, change), group in changes.groupby(["level", "change"]):
+        first = group.head(3)
+        names = first["name"] + "/" + first.charge.astype(str) if level == "precursor" else first["name"]
+        rows.append((f"{level}s", change, count(len(group)), some(list(names)) + (", ..." if len(group) > 3 else "")))
+    if rows:
+        print_rows(["", "change", "count", "which"], rows)

@@ -16,6 +16,7 @@ from kb.evidence.datasets import Dataset
 from kb.evidence.fastas import add_fasta
 from kb.evidence.hits import stage_hits
 from kb.evidence.request import Request, Source, find_sources
+from kb.evidence.samples import add_sample_sheet
 from kb.evidence.scoring import judge
 from kb.evidence.searches import Search, plan_searches
 from kb.evidence.shards import Shard
@@ -32,10 +33,18 @@ HITS_A_MERGE = 1_000_000
 SpectraByRun = dict[tuple[Path, str], Shard | None]
 
 
-def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
-    """Returns the IDs of the new searches."""
-    by_role = _sources_by_role(request)
+def add_dataset(con: Connection, request: Request, scratch: Path, *own_results: Source) -> list[int]:
+    """Returns the IDs of the new searches. `own_results` are those that SpectraKB made itself."""
+    by_role = _sources_by_role(request, own_results)
     dataset = Dataset.open(con, Operation(con, "ingest", _settings(request)), request)
+    search_ids = _add_searches(dataset, request, by_role, scratch)
+    for source in by_role["samples"]:
+        add_sample_sheet(dataset, source)
+    return search_ids
+
+
+def _add_searches(dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path) -> list[int]:
+    con = dataset.con
     pool_peptides = read_background_peptides(dataset, request)
     writer = ShardWriter(scratch)
     results = _unseen(dataset, by_role["results"], writer, request)
@@ -46,9 +55,9 @@ def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
     if not results:
         return []
     if not fasta_ids:
-        log.warning(
-            "No FASTA came with the dataset, so its peptides take the proteins that the engine reported."
-        )
+        log.warning("No FASTA came with the dataset, so its peptides take the proteins that the engine reported.")
+    if dataset.kind == "synthetic" and not request.background:
+        log.warning("With no --background runs, a pool's few decoys must show all its errors.")
     # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
     writer.write(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []))
     searches = plan_searches(writer.write(results), request)
@@ -62,8 +71,8 @@ def add_dataset(con: Connection, request: Request, scratch: Path) -> list[int]:
     return [search.search_id for search in searches]
 
 
-def _sources_by_role(request: Request) -> dict[str, list[Source]]:
-    by_role: dict[str, list[Source]] = {"spectra": [], "results": [], "proteins": []}
+def _sources_by_role(request: Request, own_results: Sequence[Source]) -> dict[str, list[Source]]:
+    by_role: dict[str, list[Source]] = {"spectra": [], "results": list(own_results), "proteins": [], "samples": []}
     for source in find_sources(request.fasta):
         if source.format.role != "proteins" and source.path in [path.absolute() for path in request.fasta]:
             raise UserError(f"{source.path} was given as a FASTA, but is {source.format.name}.")
@@ -163,13 +172,9 @@ def _merge(
         file_ids = list(fasta_ids)
         for shard in search.shards:
             source = shard.source
-            file_ids.append(
-                dataset.add_file(source.path, "results", source.format.name, shard.sha256, shard.report)
-            )
+            file_ids.append(dataset.add_file(source.path, "results", source.format.name, shard.sha256, shard.report))
             for name in sorted(shard.queries_by_run):
-                run = runs.locate(
-                    dataset, search.search_id, shard, name, spectra[shard.path, name], request.background
-                )
+                run = runs.locate(dataset, search.search_id, shard, name, spectra[shard.path, name], request.background)
                 linked[run.run_id] = run
         con.execute("insert into search_files select ?, unnest(?)", [search.search_id, file_ids])
     if request.background and not column(con, "select 1 from located where is_background limit 1"):
@@ -184,9 +189,7 @@ def _merge(
         for fragmentation in psms.store_peaks(con, run, request.fragmentation):
             guessed.setdefault(fragmentation, []).append(run.name)
     for fragmentation, names in sorted(guessed.items()):
-        log.info(
-            "Taken for %s, from the matches (--fragmentation overrides): %s.", fragmentation, some(names)
-        )
+        log.info("Taken for %s, from the matches (--fragmentation overrides): %s.", fragmentation, some(names))
     psms.store_psms(con, request.fragmentation)
     store_reported_proteins(con)
     _store_searches(dataset, searches)

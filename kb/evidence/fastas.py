@@ -16,8 +16,6 @@ from kb.store.rows import column, next_id, registered, scalar
 
 log = logging.getLogger(__name__)
 
-DECOY_PREFIX = "DECOY_"
-
 
 def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
     """Store the file's new proteins, map the known peptides to them, and return the file's ID."""
@@ -62,9 +60,7 @@ def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
     )
     if next_id(con, "proteins", "protein_id") > first_id:
         map_peptides(con, "from precursors", first_id)
-    n_targets, n_decoys = (
-        scalar(con, "select count(*) from fasta where is_decoy = ?", [b]) for b in (False, True)
-    )
+    n_targets, n_decoys = (scalar(con, "select count(*) from fasta where is_decoy = ?", [b]) for b in (False, True))
     decoy_text = f"{n_decoys:,} decoys ({rule.describe()})" if n_decoys else "no decoys"
     log.info("%s: %s proteins and %s.", source.path.name, f"{n_targets:,}", decoy_text)
     return file_id
@@ -79,7 +75,7 @@ def label_identifiers(identifiers: list[str], rule: decoys.DecoyRule) -> pa.Tabl
         {
             "identifier": pa.array(identifiers, pa.string()),
             "accession": pa.array(
-                [DECOY_PREFIX * flag + target for target, flag in zip(targets, is_decoy, strict=True)],
+                [decoys.PREFIX * flag + target for target, flag in zip(targets, is_decoy, strict=True)],
                 pa.string(),
             ),
             "target_accession": pa.array(targets, pa.string()),

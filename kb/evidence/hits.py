@@ -88,13 +88,9 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
 
 
 def _stage_searches(con: Connection, searches: Sequence[Search]) -> None:
-    rows = [
-        {"search_id": s.search_id, "score_name": s.score.name, "score_kind": s.score.kind} for s in searches
-    ]
+    rows = [{"search_id": s.search_id, "score_name": s.score.name, "score_kind": s.score.kind} for s in searches]
     create_temporary(con, "staged_searches", pa.Table.from_pylist(rows))
-    labels = [
-        s.labels.append_column("search_id", pa.repeat(s.search_id, s.labels.num_rows)) for s in searches
-    ]
+    labels = [s.labels.append_column("search_id", pa.repeat(s.search_id, s.labels.num_rows)) for s in searches]
     create_temporary(con, "reported_labels", pa.concat_tables(labels))
     con.execute(
         """
@@ -102,7 +98,9 @@ def _stage_searches(con: Connection, searches: Sequence[Search]) -> None:
         select protein_id, identifier, target_accession, is_decoy, length(sequence) as n_residues
         from proteins
         where protein_id in (
-            select protein_id from fasta_entries join search_files using (file_id) join staged_searches using (search_id)
+            select protein_id from fasta_entries
+            join search_files using (file_id)
+            join staged_searches using (search_id)
         );
         -- A FASTA shows its convention better than the few proteins that a search may name.
         create or replace temp table identifier_labels as

@@ -54,13 +54,7 @@ def _store_engine_decoys(con: Connection) -> None:
     con.execute(
         """
         create or replace temp table origins as
-        select distinct
-            sequence as decoy,
-            unnest([
-                reverse(sequence),
-                reverse(sequence[:-2]) || sequence[-1],
-                sequence[1] || reverse(sequence[2:-2]) || sequence[-1]
-            ]) as sequence
+        select distinct sequence as decoy, unnest(decoy_origins(sequence)) as sequence
         from unplaced
         """
     )
@@ -69,9 +63,7 @@ def _store_engine_decoys(con: Connection) -> None:
         "select target_accession, sequence from proteins semi join searched_proteins using (protein_id) "
         "where not is_decoy",
     )
-    with registered(
-        con, "placed", place(arrow(con, "select distinct sequence from origins")["sequence"], targets)
-    ):
+    with registered(con, "placed", place(arrow(con, "select distinct sequence from origins")["sequence"], targets)):
         con.execute(
             """
             insert into reported_peptide_proteins by name

@@ -10,8 +10,10 @@ from ingest.errors import UserError
 from kb import progress
 from kb.library import catalogue
 from kb.library.entry_spectra import choose_spectra
+from kb.library.inspection import inspect_entries
 from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
+from kb.proteins.inference import infer_proteins
 from kb.settings import Settings
 from kb.store.rows import Operation, column, scalar
 
@@ -27,7 +29,8 @@ BEFORE_SPECTRA = (
     "picked_proteins",
     "precursor_verdicts",
 )
-AFTER_SPECTRA = ("ambiguous_entries", "entries")
+FINAL = ("quality_losses", "entries")
+STAGES = (*BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
 
 
 def build(
@@ -43,7 +46,8 @@ def build(
         materialise(con, view, library)
     _check_scope(con, library, settings)
     if full:
-        con.execute("delete from entry_spectra where library = ?", [library])
+        for table in ("entry_spectra", "entry_purities", "similar_entries"):
+            con.execute(f"delete from {table} where library = ?", [library])
         query = "delete from explained_intensities where psm_id in (select psm_id from library_psms where library = ?)"
         con.execute(query, [library])
     run_stages(con, library, operation)
@@ -61,20 +65,41 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
     with progress.step("Ranking candidates"):
         n_redone = choose_spectra(con, library, settings)
     n_precursors = scalar(con, "select count(*) from entry_spectra where library = ?", [library])
-    log.info(
-        "Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}"
-    )
+    log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}")
+    materialise(con, "ambiguous_entries", library)
+    finish(con, library, operation)
+    with progress.step("Inferring proteins"):
+        materialise(con, "peptide_evidence", library)
+        infer_proteins(con, library)
+
+
+def finish(con: Connection, library: str, operation: Operation) -> None:
+    """The last stages of any library, and then of those that are combined from it."""
+    inspect_entries(con, library, catalogue.stored_settings(con, library))
     with progress.step("Writing the release"):
-        for view in AFTER_SPECTRA:
+        for view in FINAL:
             materialise(con, view, library)
         publish(con, library, operation)
+    for dependant in column(con, "select library from library_operands where operand = ? order by 1", [library]):
+        log.info("Updating the library %r, which is combined from %r.", dependant, library)
+        finish(con, dependant, operation)
+    forget_unused_peaks(con)
+
+
+def forget_unused_peaks(con: Connection) -> None:
+    con.execute(
+        """
+        delete from entry_peaks
+        where peaks_key not in (
+            select peaks_key from entry_spectra where has_own_peaks union all select peaks_key from imported_entries
+        )
+        """
+    )
 
 
 def materialise(con: Connection, view: str, library: str) -> None:
     con.execute(f"delete from built_{view} where library = ?", [library])
-    con.execute(
-        f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library]
-    )
+    con.execute(f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library])
 
 
 def built_columns(con: Connection, view: str) -> str:
@@ -86,9 +111,7 @@ def _check_scope(con: Connection, library: str, settings: Settings) -> None:
         raise UserError("The file holds no searches to build from. Add some with `kb ingest`.")
     if not scalar(con, "select count(*) from built_library_runs where library = ?", [library]):
         filters = " and ".join(catalogue.stored_filters(con, library))
-        raise UserError(
-            f"No run meets the filters of the library {library!r} ({filters}). Give others, or --all."
-        )
+        raise UserError(f"No run meets the filters of the library {library!r} ({filters}). Give others, or --all.")
     n_psms = dict(
         con.execute(
             """
@@ -110,9 +133,7 @@ def _check_scope(con: Connection, library: str, settings: Settings) -> None:
     if settings.fragmentation not in ("one", "any") and n_psms:
         others = {name: n for name, n in n_psms.items() if name not in settings.fragmentation.split(",")}
         if others == n_psms:
-            raise UserError(
-                f"No PSM is of type {settings.fragmentation} (PSMs: {listed}). Change --fragmentation."
-            )
+            raise UserError(f"No PSM is of type {settings.fragmentation} (PSMs: {listed}). Change --fragmentation.")
         if others:
             log.info(
                 "Left out %s PSMs of other fragmentation types (%s).",

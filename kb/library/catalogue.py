@@ -32,9 +32,7 @@ def register(con: Connection, library: str, origin: str) -> None:
     if stored is None:
         insert_row(con, "libraries", library=library, origin=origin)
     elif stored != origin:
-        raise UserError(
-            f"The library {library!r} was {stored}, and cannot be {origin} as well. Choose another name."
-        )
+        raise UserError(f"The library {library!r} was {stored}, and cannot be {origin} as well. Choose another name.")
 
 
 def stored_settings(con: Connection, library: str) -> Settings:
@@ -47,16 +45,12 @@ def change_settings(con: Connection, library: str, changes: Mapping[str, Any]) -
     settings = stored_settings(con, library).changed(changes)
     text = settings.as_text()
     con.execute("delete from settings where library = ?", [library])
-    con.execute(
-        "insert into settings select ?, unnest(?), unnest(?)", [library, list(text), list(text.values())]
-    )
+    con.execute("insert into settings select ?, unnest(?), unnest(?)", [library, list(text), list(text.values())])
     return settings
 
 
 def stored_filters(con: Connection, library: str) -> list[str]:
-    query = (
-        "select key || if(is_negated, '!=', '=') || value from library_filters where library = ? order by all"
-    )
+    query = "select key || if(is_negated, '!=', '=') || value from library_filters where library = ? order by all"
     return column(con, query, [library])
 
 
@@ -81,3 +75,17 @@ def _check_condition(con: Connection, key: str, value: str) -> None:
     fold = str if key == "dataset" else str.lower
     if fold(value) not in map(fold, values) and not (key == "kind" and value in KINDS):
         raise UserError(f"No run has {key}={value}. Its values are: {some(values, 20)}.")
+
+
+def with_operands(con: Connection, library: str) -> list[str]:
+    """A library and, at any depth, those that it is combined from."""
+    return column(
+        con,
+        """
+        with recursive reached (library) as (
+            select ? union select operand from library_operands join reached using (library)
+        )
+        from reached
+        """,
+        [library],
+    )

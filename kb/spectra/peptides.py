@@ -8,7 +8,7 @@ import pyarrow as pa
 from ingest.peptidoform import PROTON, RESIDUE_MASSES, WATER, modification_mass
 from kb.spectra.arrays import Column, frozen, kernel, offsets_of, string_bytes
 
-PHOSPHO, TMT, ITRAQ = 1, 2, 4
+PHOSPHO, TMT, ITRAQ, OXIDATION = 1, 2, 4, 8
 _OPEN, _CLOSE, _DASH = b"[]-"
 
 _MASS_OF_LETTER = np.full(256, np.nan)
@@ -35,9 +35,7 @@ class Peptides(NamedTuple):
         tag_masses = np.array([modification_mass(name) for name in names], np.float64)[name_of_tag]
         masses = _MASS_OF_LETTER[letters] + np.bincount(tag_residues, tag_masses, len(letters))
         flags = np.zeros(len(letters), np.uint8)
-        np.bitwise_or.at(
-            flags, tag_residues, np.array([_flag(name) for name in names], np.uint8)[name_of_tag]
-        )
+        np.bitwise_or.at(flags, tag_residues, np.array([_flag(name) for name in names], np.uint8)[name_of_tag])
         on_terminus = tag_n_termini >= 0
         n_terminal = np.bincount(tag_n_termini[on_terminus], tag_masses[on_terminus], len(lengths))
         return cls(
@@ -58,7 +56,8 @@ def precursor_mz(peptidoforms: Column, charges: Column) -> np.ndarray:
 
 
 def _flag(name: str) -> int:
-    return PHOSPHO * (name == "Phospho") + TMT * name.startswith("TMT") + ITRAQ * name.startswith("iTRAQ")
+    by_name = {"Phospho": PHOSPHO, "Oxidation": OXIDATION}
+    return by_name.get(name, 0) + TMT * name.startswith("TMT") + ITRAQ * name.startswith("iTRAQ")
 
 
 @kernel

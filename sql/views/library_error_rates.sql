@@ -8,9 +8,7 @@ with merged_proteins as (
     group by library, pair_key, is_decoy
 ),
 counted as (
-    select library, 'precursor' as level, scored.is_decoy, expected_false
-    from built_precursor_scores as scored
-    join built_entries using (library, precursor_id)
+    select library, 'precursor' as level, is_decoy, expected_false from built_entries
     union all
     select library, 'protein', is_decoy, expected_false from built_picked_proteins where is_accepted
     union all
@@ -23,6 +21,8 @@ select
     count(*) filter (where not is_decoy) as n_targets,
     count(*) filter (where is_decoy) as n_decoys,
     sum(expected_false)::double / nullif(n_targets, 0) as fdr,
-    (sum(expected_false) + 1)::double / nullif(n_targets, 0) as fdr_bound
+    (sum(expected_false) + 1)::double / nullif(n_targets, 0) as fdr_bound,
+    (sum(expected_false) + greatest(any_value(n_binding), 1))::double / nullif(n_targets, 0) as fdr_with_searches
 from counted
+left join (select library, count(*) as n_binding from binding_searches group by library) using (library)
 group by library, level;

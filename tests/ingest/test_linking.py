@@ -73,9 +73,7 @@ def test_an_isotope_correction_or_a_calculated_mz_still_confirms():
 
 
 def test_a_weaker_reading_rescues_no_single_query():
-    links = linked(
-        lambda row: {"scan": {0: 99, 3: 6}.get(row, row + 4)}
-    )  # Scan 6 is row 3 only as a position.
+    links = linked(lambda row: {"scan": {0: 99, 3: 6}.get(row, row + 4)})  # Scan 6 is row 3 only as a position.
     assert list(links.rows) == [-1, 1, 2, -1, 4, 5]
     assert links.failures == {NOT_FOUND: 1, OTHER_PRECURSOR: 1}
 
@@ -112,9 +110,7 @@ def test_real_results_find_their_file_and_every_spectrum(shared, name):
     spectra = table_of(find_spectra(hits["run"][0].as_py(), shared / name, offered, is_only_run=True))
     links = link(hits, spectra)
     assert not links.failures
-    assert spectra["precursor_mz"].to_numpy()[links.rows] == pytest.approx(
-        hits["observed_mz"].to_numpy(), abs=0.01
-    )
+    assert spectra["precursor_mz"].to_numpy()[links.rows] == pytest.approx(hits["observed_mz"].to_numpy(), abs=0.01)
 
 
 def test_real_results_do_not_link_to_a_replicate_run(shared):

@@ -51,9 +51,7 @@ def test_every_real_pepxml_agrees_with_pyteomics(shared, tmp_path):
         assert Counter(found) == Counter(expected), path.name
 
 
-@pytest.mark.parametrize(
-    "name", ["mzid/few_spectra.mzid", "pair_prg2012_msgf_comet_myrimatch/201208-378803-msgf.mzid"]
-)
+@pytest.mark.parametrize("name", ["mzid/few_spectra.mzid", "pair_prg2012_msgf_comet_myrimatch/201208-378803-msgf.mzid"])
 def test_real_mzidentml_agrees_with_pyteomics(shared, name, offline_vocabulary):
     hits, report = read(shared / "formats" / name)
     with mzid.MzIdentML(str(shared / "formats" / name), retrieve_refs=True, cv=offline_vocabulary) as reader:
@@ -84,9 +82,7 @@ PEPXML = """<msms_pipeline_analysis><msms_run_summary base_name="C:\\data\\run" 
 </search_summary>
 <spectrum_query spectrum="run.5.5.2" start_scan="5" assumed_charge="2" precursor_neutral_mass="761.3">
 <search_result>{}</search_result></spectrum_query></msms_run_summary></msms_pipeline_analysis>"""
-HIT = (
-    '<search_hit hit_rank="1" peptide="{}" protein="P1 a protein" calc_neutral_pep_mass="{}">{}</search_hit>'
-)
+HIT = '<search_hit hit_rank="1" peptide="{}" protein="P1 a protein" calc_neutral_pep_mass="{}">{}</search_hit>'
 PROPHETS = (
     '<search_score name="expect" value="0.1"/><search_score name="note" value="text"/>'
     '<analysis_result><peptideprophet_result probability="0.9"/></analysis_result>'
@@ -95,9 +91,7 @@ PROPHETS = (
 
 
 def test_fixed_modifications_from_the_header_and_prophets(tmp_path):
-    (tmp_path / "a").write_text(
-        PEPXML.format(HIT.format("PECK", 761.394, PROPHETS) + HIT.format("PEXK", 0, ""))
-    )
+    (tmp_path / "a").write_text(PEPXML.format(HIT.format("PECK", 761.394, PROPHETS) + HIT.format("PEXK", 0, "")))
     (hit,), report = read(tmp_path / "a")
     assert (hit["peptidoform"], hit["proteins"], hit["run"]) == (
         "[TMT6plex]-PEC[Carbamidomethyl]K",
@@ -136,12 +130,8 @@ def test_a_pepxml_that_would_be_misread_is_refused(tmp_path, hit, message):
 def test_a_padded_setting_gets_its_name_and_an_open_search_shift_does_not(tmp_path):
     setting = '<aminoacid_modification aminoacid="M" massdiff="15.990000" mass="147.030485" variable="Y"/>'
     listed = '<modification_info><mod_aminoacid_mass position="3" mass="{}"/></modification_info>'
-    both = HIT.format("PEMK", 0, listed.format("147.030485")) + HIT.format(
-        "PEMK", 0, listed.format("147.0000")
-    )
-    (tmp_path / "a").write_text(
-        PEPXML.format(both).replace("</search_summary>", f"{setting}</search_summary>")
-    )
+    both = HIT.format("PEMK", 0, listed.format("147.030485")) + HIT.format("PEMK", 0, listed.format("147.0000"))
+    (tmp_path / "a").write_text(PEPXML.format(both).replace("</search_summary>", f"{setting}</search_summary>"))
     assert [hit["peptidoform"] for hit in read(tmp_path / "a")[0]] == [
         "[TMT6plex]-PEM[Oxidation]K",
         "[TMT6plex]-PEM[+15.9595]K",
@@ -171,8 +161,7 @@ REFERENCE = '<PeptideEvidenceRef peptideEvidence_ref="{}"/>'
             ["[Acetyl]-PEC[Carbamidomethyl]K"],
         ),
         (
-            '<Modification location="4" monoisotopicMassDelta="138">'
-            '<cvParam accession="MS:1002509"/></Modification>',
+            '<Modification location="4" monoisotopicMassDelta="138"><cvParam accession="MS:1002509"/></Modification>',
             [],
         ),
         ('<Modification monoisotopicMassDelta="15.9949"/>', []),
@@ -184,9 +173,7 @@ def test_an_mzidentml_peptide_is_spelled_or_counted(tmp_path, change, expected):
     assert ([hit["peptidoform"] for hit in hits], report.left_out.total()) == (expected, 1 - len(expected))
 
 
-@pytest.mark.parametrize(
-    ("keys", "is_decoy"), [(["e1"], False), (["e2"], True), (["e1", "e2"], False), ([], False)]
-)
+@pytest.mark.parametrize(("keys", "is_decoy"), [(["e1"], False), (["e2"], True), (["e1", "e2"], False), ([], False)])
 def test_an_mzidentml_hit_is_a_decoy_only_if_all_its_proteins_are(tmp_path, keys, is_decoy):
     (tmp_path / "a").write_text(MZID.format("", "".join(map(REFERENCE.format, keys))))
     (hit,), _ = read(tmp_path / "a")
