@@ -6,6 +6,7 @@ python -m benchmarks.search; it takes `spectrast` from PATH, and times SpectraKB
 import argparse
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -16,10 +17,12 @@ import pyarrow.parquet as pq
 from benchmarks.running import Cost, kb, run, together
 from ingest.peptidoform import PROTON
 from kb.export import sptxt
-from kb.simulate import comet_files
-from kb.simulate.matches import Engine, observable
+from kb.simulate import mgf
+from kb.simulate.experiments import PRECURSORS_A_PSM, Lysates
+from kb.simulate.peptides import make_digest
 from kb.simulate.proteome import make_proteome
-from kb.simulate.spectra import acquire
+from kb.simulate.spectra import MZ_DECIMALS, acquire
+from kb.spectra.arrays import Peaks
 
 BATCH = 25_000
 _RELEASE = dict.fromkeys(("precursor_fdr", "protein_fdr", "is_fdr_controlled")) | {
@@ -33,11 +36,10 @@ _RELEASE = dict.fromkeys(("precursor_fdr", "protein_fdr", "is_fdr_controlled")) 
 class Simulation:
     def __init__(self, n_precursors: int) -> None:
         self.random = np.random.default_rng(0)
-        proteome = make_proteome(self.random, max(500, n_precursors // 25))
-        self.sample = observable(self.random, proteome, n_precursors)
-        known = np.arange(len(proteome.starts))
-        absent = np.flatnonzero(~np.isin(proteome.compositions, proteome.compositions[self.sample.peptides]))
-        self.engine = Engine(proteome, known, absent)
+        digest = make_digest(make_proteome(self.random, max(500, n_precursors // 40)))
+        experiment = Lysates(self.random, digest, int(n_precursors / PRECURSORS_A_PSM) + 1)
+        self.sample, self.engine = experiment.whole, experiment.engine
+        assert len(self.sample.weights) >= n_precursors
 
     def write_library(self, path: Path, rows: np.ndarray) -> None:
         """A spectrum for each of these precursors of the sample."""
@@ -47,27 +49,31 @@ class Simulation:
 
     def write_queries(self, path: Path, n_spectra: int) -> pa.Table:
         """Returns each scan's true sequence."""
-        found = self.engine.search(self.random, path.stem, self.sample, n_spectra, 0.35)
-        acquired = acquire(self.random, found)
-        comet_files.write(path.parent, path.stem, [(found, acquired)])
-        return pa.table(
-            {"scan": acquired.scans, "truth": [(found.sources[row] or [None])[0] for row in acquired.order]}
-        )
+        truths, first_scan = [], 0
+        with path.open("wb") as file:
+            for first in range(0, n_spectra, BATCH):
+                found = self.engine.search(self.random, "part", self.sample, min(BATCH, n_spectra - first))
+                found = replace(found, scans=found.scans + first_scan)
+                mgf.write(path.parent, found, acquire(self.random, found))
+                file.write((path.parent / "part.mgf").read_bytes())
+                truths.append(found.truth("").select(["scan", "true_sequence"]))
+                first_scan = found.scans[-1]
+        return pa.concat_tables(truths)
 
     def _entries(self, rows: np.ndarray) -> pa.RecordBatch:
-        found = self.engine.search_drawn(self.random, "", self.sample, rows, 0)
-        order, _, rt_seconds, peaks = acquire(self.random, found)
-        hits, charges = [found.hits[row][0] for row in order], found.charges[order]
+        found = self.engine.search(self.random, "", self.sample, len(rows), 0, rows)
+        offsets, mz_steps, intensity = acquire(self.random, found)
+        peaks = Peaks.from_numpy(offsets, mz_steps / 10**MZ_DECIMALS, intensity)
         fixed = dict.fromkeys(("previous_residue", "next_residue", "score", "usi"))
         fixed |= {"n_replicates": 1, "is_decoy": False, "is_ion_trap": False, "fragmentation": "HCD"}
         return pa.record_batch(
-            {name: [value] * len(hits) for name, value in fixed.items()}
+            {name: [value] * len(rows) for name, value in fixed.items()}
             | {
-                "peptidoform": [hit.peptidoform for hit in hits],
-                "proteins": [[hit.protein] for hit in hits],
-                "charge": charges,
-                "precursor_mz": np.array([hit.mass for hit in hits]) / charges + PROTON,
-                "rt_seconds": rt_seconds,
+                "peptidoform": found.origins.peptidoforms,
+                "proteins": [[f"P{sequence[:3]}"] for sequence in found.origins.sequences.to_pylist()],
+                "charge": found.charges,
+                "precursor_mz": found.origins.masses / found.charges + PROTON,
+                "rt_seconds": found.rt_seconds,
                 "mz": peaks.as_lists(peaks.mz),
                 "intensity": peaks.as_lists(peaks.intensity),
             }
@@ -129,7 +135,9 @@ def searching(folder: Path, n_entries: int, n_spectra: int, has_peer: bool) -> N
             select
                 split_part("### Query", '.', 2)::integer as scan, regexp_replace(ID, '[^A-Z]', '', 'g') as sequence,
                 Fval::double as score, contains(Proteins, 'DECOY') as is_decoy
-            from read_csv('{folder / "queries.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true)
+            from read_csv(
+                '{folder / "queries.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true
+            )
             where Fval is not null
         """
     report(f"Search of {n_spectra:,} spectra", ours, theirs)
@@ -146,7 +154,7 @@ def true_matches(hits: str, truth: Path) -> int:
                 from ({hits}) window w as (order by score desc))
             select count(*) from ranked join truths using (scan)
             where score >= (select min(score) from ranked where fdr <= 0.01)
-                and replace(sequence, 'I', 'L') = replace(truth, 'I', 'L') and not is_decoy
+                and replace(sequence, 'I', 'L') = replace(true_sequence, 'I', 'L') and not is_decoy
             """
         ).fetchall()[0][0]
 

@@ -222,7 +222,7 @@ class KnowledgeBase:
             return con.execute(asked.sql, values).df()
 
     def annotate(self, path: PathLike, name: str, *, glycocapture: bool = False) -> "pd.DataFrame":
-        """Keep a table of accessions, sites or known concentrations for the questions that use one. Returns its rows."""
+        """Keep a table of accessions, sites or known concentrations, for the named questions. Returns its rows."""
         from kb.proteins.annotations import add_annotation
 
         with self._writing() as con:

@@ -18,7 +18,8 @@ select
     run, n_spectra,
     count(*) filter (where q_value <= psm_fdr and not is_decoy),
     count(*) filter (where q_value <= psm_fdr and is_decoy),
-    count(distinct (peptidoform, charge)) filter (where greatest(q_value, precursor_q_value) <= psm_fdr and not is_decoy)
+    count(distinct (peptidoform, charge))
+        filter (where greatest(q_value, precursor_q_value) <= psm_fdr and not is_decoy)
 from query_runs
 join library_searches using (library_search_id)
 left join (select * exclude (run) from library_search_results where rank = 1) using (library_search_id, query_run)

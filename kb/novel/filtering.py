@@ -63,7 +63,10 @@ def find_novel(con: Connection, criteria: Criteria) -> dict[str, pd.DataFrame]:
             judged.* replace (
                 coalesce(
                     judged.lost_step,
-                    case when is_contaminant then 7 when is_known then 8 when proteins is null then 9 when is_near then 10 end
+                    case
+                        when is_contaminant then 7 when is_known then 8
+                        when proteins is null then 9 when is_near then 10
+                    end
                 ) as lost_step
             ),
             proteins

@@ -59,11 +59,11 @@ def apportion(
             probabilities[protein] = 1 - absence[protein]
         if change < SETTLED:
             break
-    for peptide in range(len(sizes)):
-        holders = proteins[peptide_starts[peptide] : peptide_starts[peptide + 1]]
+    for row in range(len(sizes)):
+        holders = proteins[peptide_starts[row] : peptide_starts[row + 1]]
         total = 0.0
         for protein in holders:
             total += probabilities[protein] + 1e-300
         for protein in holders:
-            adjusted[protein] += counts[peptide] * (probabilities[protein] + 1e-300) / total
+            adjusted[protein] += counts[row] * (probabilities[protein] + 1e-300) / total
     return probabilities, adjusted

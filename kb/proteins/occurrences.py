@@ -53,9 +53,9 @@ def hash_anchors(peptides: Sequences, rows: np.ndarray, anchor: int) -> tuple[np
     for item in range(len(rows)):
         for k in range(anchor):
             codes[item] = codes[item] << BITS | peptides.residues[peptides.offsets[rows[item]] + k]
-        slot = slot(codes[item], n_slots)
-        following[item] = heads[slot]
-        heads[slot] = item
+        at = slot(codes[item], n_slots)
+        following[item] = heads[at]
+        heads[at] = item
     return heads, following, codes, rows
 
 

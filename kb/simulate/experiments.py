@@ -89,9 +89,7 @@ class SyntheticPools(Lysates):
         ]
         runs = [
             engine.search(random, name, self._equimolar(peptides), n, unknown_share)
-            for (stem, peptides, unknown_share), part in zip(
-                plans, split(n_spectra, len(plans)), strict=False
-            )
+            for (stem, peptides, unknown_share), part in zip(plans, split(n_spectra, len(plans)), strict=False)
             for name, n in _runs(stem, part, SPECTRA_A_RUN)
         ]
         yield Search(POOL_FASTA, runs)
@@ -128,7 +126,5 @@ def _runs(stem: str, n_spectra: int, most: int) -> list[tuple[str, int]]:
 
 def _pool_entries(peptides: np.ndarray, is_decoy: np.ndarray) -> pa.Array:
     """A pool's FASTA has an entry a peptide, under the same identifier in every pool."""
-    identifiers = fill(
-        "{prefix}SIMPEP{number}", prefix=pc.if_else(is_decoy, DECOY_PREFIX, ""), number=peptides
-    )
+    identifiers = fill("{prefix}SIMPEP{number}", prefix=pc.if_else(is_decoy, DECOY_PREFIX, ""), number=peptides)
     return pa.LargeListArray.from_arrays(np.arange(len(peptides) + 1), identifiers)

@@ -93,9 +93,11 @@ class Engine:
         sample: Sample,
         n: int,
         unknown_share: float = UNKNOWN_SHARE,
+        drawn: np.ndarray | None = None,
     ) -> Run:
+        """`drawn` gives each spectrum its row of the sample; by default they are drawn by their weights."""
         digest, is_known = self._digest, random.random(n) >= unknown_share
-        peptides, forms, charges, signals = self._origins(random, sample, is_known)
+        peptides, forms, charges, signals = self._origins(random, sample, is_known, drawn)
         is_decoy = ~is_known & (random.random(n) < 0.5)
         rt_seconds = retention_seconds(random, make_molecules(digest, peptides, forms, is_decoy), is_known)
         order = np.argsort(rt_seconds, kind="stable")
@@ -134,11 +136,12 @@ class Engine:
         )
 
     def _origins(
-        self, random: np.random.Generator, sample: Sample, is_known: np.ndarray
+        self, random: np.random.Generator, sample: Sample, is_known: np.ndarray, drawn: np.ndarray | None
     ) -> tuple[np.ndarray, ...]:
         """Each spectrum's peptide, form, charge and signal."""
         digest, n = self._digest, len(is_known)
-        drawn = random.choice(len(sample.weights), n, p=sample.weights / sample.weights.sum())
+        if drawn is None:
+            drawn = random.choice(len(sample.weights), n, p=sample.weights / sample.weights.sum())
         one, other = random.choice(self._wrong, (2, n))
         wrong = np.where(digest.lengths[one] < digest.lengths[other], one, other)
         return (

@@ -39,9 +39,7 @@ def has_site(digest: Digest, peptides: np.ndarray, forms: np.ndarray) -> np.ndar
     )
 
 
-def make_molecules(
-    digest: Digest, peptides: np.ndarray, forms: np.ndarray, is_decoy: np.ndarray
-) -> Molecules:
+def make_molecules(digest: Digest, peptides: np.ndarray, forms: np.ndarray, is_decoy: np.ndarray) -> Molecules:
     lengths, residues = digest.lengths[peptides], digest.proteome.residues
     offsets, rows = offsets_of(lengths), np.repeat(np.arange(len(peptides)), lengths)
     letters = residues.ravel()[ranges(digest.starts[peptides] + is_decoy * residues.shape[1], lengths)]
@@ -87,6 +85,4 @@ def _sites(offsets: np.ndarray, rows: np.ndarray, modified: dict[int, np.ndarray
 
 
 def _strings(offsets: np.ndarray, text: np.ndarray) -> pa.Array:
-    return pa.StringArray.from_buffers(
-        len(offsets) - 1, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text)
-    )
+    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text))

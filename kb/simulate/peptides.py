@@ -64,9 +64,7 @@ def make_digest(proteome: Proteome) -> Digest:
     is_kept = is_new | np.r_[True, owners[1:] != owners[:-1]]
     starts, lengths, missed, masses, methionines, asparagines = (column[order[is_new]] for column in columns)
     owner_offsets = np.flatnonzero(np.r_[is_new[is_kept], True])
-    return Digest(
-        proteome, starts, lengths, missed, masses, methionines, asparagines, owner_offsets, owners[is_kept]
-    )
+    return Digest(proteome, starts, lengths, missed, masses, methionines, asparagines, owner_offsets, owners[is_kept])
 
 
 def _cleave(proteome: Proteome, first_protein: int) -> tuple[np.ndarray, ...]:

@@ -68,9 +68,7 @@ def _queries(run: Run) -> pa.Array:
         n_proteins=run.proteins.value_lengths(),
         mass=fixed(run.hits.masses, 6),
         difference=fixed(np.repeat(masses, N_HITS) - run.hits.masses, 6),
-        alternatives=joined(
-            others.offsets, fill('<alternative_protein protein="{name}"/>\n', name=others.values)
-        ),
+        alternatives=joined(others.offsets, fill('<alternative_protein protein="{name}"/>\n', name=others.values)),
         modifications=_modifications(run.hits),
         xcorr=fixed(xcorr, 3),
         spscore=fixed(xcorr * 90, 1),

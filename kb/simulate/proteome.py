@@ -28,9 +28,7 @@ class Proteome:
     offsets: np.ndarray
 
     def truth(self) -> pa.Table:
-        return pa.table(
-            {"accession": self.accessions, "is_present": self.abundances > 0, "abundance": self.abundances}
-        )
+        return pa.table({"accession": self.accessions, "is_present": self.abundances > 0, "abundance": self.abundances})
 
     def write_fasta(self, path: Path) -> None:
         n = len(self.accessions)

@@ -27,9 +27,7 @@ class Sample:
 
     def reweighed(self, factors: np.ndarray) -> "Sample":
         kept = np.flatnonzero(factors > 0)
-        return Sample(
-            self.peptides[kept], self.forms[kept], self.charges[kept], self.weights[kept] * factors[kept]
-        )
+        return Sample(self.peptides[kept], self.forms[kept], self.charges[kept], self.weights[kept] * factors[kept])
 
 
 def observable(random: np.random.Generator, digest: Digest, n_precursors: int) -> Sample:
@@ -66,9 +64,7 @@ def of_some_proteins(
     chosen = random.permutation(owners)[: math.ceil(share * len(owners))][:most]
     changed = np.zeros(len(abundances))
     changed[chosen] = abundances[chosen] * random.lognormal(0, 0.4, len(chosen))
-    return whole.reweighed(
-        digest.amounts(changed)[whole.peptides] / digest.amounts(abundances)[whole.peptides]
-    )
+    return whole.reweighed(digest.amounts(changed)[whole.peptides] / digest.amounts(abundances)[whole.peptides])
 
 
 def draw_charges(random: np.random.Generator, digest: Digest, peptides: np.ndarray) -> np.ndarray:

@@ -78,9 +78,7 @@ def simulate(
                     truth.write_table(run.truth(name))
                     if progress:
                         progress(len(run.scans))
-    return Study(
-        directory / PROTEOME_FASTA, {name: directory / name for name in sizes}, directory / TRUTH_PSMS
-    )
+    return Study(directory / PROTEOME_FASTA, {name: directory / name for name in sizes}, directory / TRUTH_PSMS)
 
 
 def _check_least(least: int, **values: int | None) -> None:

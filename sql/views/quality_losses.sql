@@ -12,7 +12,10 @@ with judged as materialized (
     where quality <> 'q0'
 ),
 outdone as (
-    select library, own.precursor_id, arg_min(other_precursor_id, (other.peptidoform, other.charge)) as other_precursor_id
+    select
+        library, own.precursor_id,
+        arg_min(other_precursor_id, (-other.n_replicates, -other.score, other.peptidoform, other.charge))
+            as other_precursor_id
     from similar_entries
     join judged as own using (library, precursor_id)
     join (select * rename (precursor_id as other_precursor_id) from judged) as other using (library, other_precursor_id)

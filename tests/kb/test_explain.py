@@ -60,7 +60,8 @@ def test_the_stage_of_each_loss_is_named(library, peptidoform, stage):
 
 
 def test_every_stage_of_the_funnel_is_tried(library):
-    assert set(values(library, "select stage from release_funnels where step > 1")) <= set(LOST_AT.values())
+    stages = set(values(library, "select stage from release_funnels where step > 1"))
+    assert stages - set(LOST_AT.values()) == {"library quality"}  # Tried with the quality levels.
 
 
 def test_values_thresholds_and_spectra(library):

@@ -61,7 +61,7 @@ def test_an_sptxt_entry(base, tmp_path):
         'USI="mzspec:USI000000:run 1:scan:1:PEPTM[Oxidation]C[Carbamidomethyl]K/2"',
         "NumPeaks: 12",
         "98.06004\t67\tb1/0",
-        "147.1128\t121\ty1/0",
+        "147.1128\t71\ty1/0",
     ]
 
 

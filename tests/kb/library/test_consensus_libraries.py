@@ -83,7 +83,6 @@ def test_on_held_out_real_replicates_a_consensus_beats_the_best(base, shared):
             merged = consensus(plain.as_peaks(rest), np.array([0, len(rest)]), 0, 80, Rules()).peaks
             best = plain.as_peaks([rest[signal_to_noise(plain.as_peaks(rest)).argmax()]])
             gains.append((cosine(merged, unseen, 0, 20)[0], cosine(best, unseen, 0, 20)[0]))
-    print(len(gains), np.mean(gains, axis=0), np.mean([a > b for a, b in gains]))
     to_consensus, to_best = np.transpose(gains)
     assert len(gains) > 100 and to_consensus.mean() > to_best.mean() and np.mean(to_consensus > to_best) > 0.6
 

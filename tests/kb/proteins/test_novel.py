@@ -127,7 +127,6 @@ def test_proteins_moved_out_of_the_known_set_are_found_again(base, shared, tmp_p
     )
     reported = set(found["peptides"].sequence.str.replace("I", "L"))
     expected = {p for name in moved for p in own[name] if len(re.findall("[KR](?=[^P])", p)) <= 2}
-    print(len(reported), len(expected), found["funnel"].to_string())
     assert reported <= expected and len(reported) > 500
     sample = sorted(reported, key=len)[:40]
     assert min(distance(peptide, known.values()) for peptide in sample) > 2

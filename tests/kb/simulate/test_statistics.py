@@ -28,12 +28,7 @@ def runs_of(kind, seed=1):
     """A study of 20,000 PSMs, without its files."""
     random = np.random.default_rng(seed)
     experiment = KINDS[kind](random, digest(), 20_000)
-    return [
-        run
-        for name in "abcd"
-        for search in experiment.searches(random, Path(name), 5000)
-        for run in search.runs
-    ]
+    return [run for name in "abcd" for search in experiment.searches(random, Path(name), 5000) for run in search.runs]
 
 
 def best_hits(kind, seed=1):
