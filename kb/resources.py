@@ -12,6 +12,9 @@ from ingest.errors import UserError
 _UNITS = {"KB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
 _UNITS |= {"KIB": 2**10, "MIB": 2**20, "GIB": 2**30, "TIB": 2**40}
 MIN_MEMORY_BYTES = 10**9
+DEFAULT_MEMORY_BYTES = 4 * 10**9
+# What one of DuckDB's threads or one worker needs.
+BYTES_A_THREAD = 10**9
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,14 @@ class Resources:
     def of(cls, threads: int | None = None, memory: str | None = None) -> "Resources":
         if threads is not None and threads < 1:
             raise UserError(f"threads must be 1 or more, not {threads}.")
-        return cls(threads or _usable_cores(), None if memory is None else _parse_memory(memory))
+        if memory is None:
+            return cls(threads or _usable_cores(), None)
+        size = _parse_memory(memory)
+        return cls(min(threads or _usable_cores(), size // BYTES_A_THREAD), size)
+
+    def memory_for(self, file_bytes: int) -> int:
+        """The user's limit or, with none, one that grows with the threads and the file."""
+        return self.memory_bytes or max(DEFAULT_MEMORY_BYTES, self.threads * BYTES_A_THREAD, file_bytes // 2)
 
     @contextmanager
     def applied(self) -> Iterator[None]:

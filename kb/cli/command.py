@@ -41,7 +41,11 @@ def on_database(function: Callable[..., None]) -> Callable[..., None]:
 
     # Click lists parameters in the reverse of this order.
     resources = [
-        click.Option(["--memory"], metavar="SIZE", help="Memory to stay within, such as 4GB."),
+        click.Option(
+            ["--memory"],
+            metavar="SIZE",
+            help="Memory to stay within.  [default: 4GB or more]",
+        ),
         click.Option(["--threads"], type=int, metavar="N", help="Cores to use.  [default: all]"),
     ]
     declared = getattr(function, "__click_params__", [])

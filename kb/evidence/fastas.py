@@ -12,7 +12,7 @@ from ingest.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Source
 from kb.proteins.mapping import map_peptides
-from kb.store.rows import column, next_id, registered, scalar
+from kb.store.rows import column, next_id, records, registered, scalar
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +22,8 @@ def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
     con, checksum = dataset.con, sha256(source.path)
     if (known := dataset.file_id(checksum)) is not None:
         return known
+    if (copied := _copy_of_stored(dataset, source, checksum, decoy_tag)) is not None:
+        return copied
     report = Report()
     with registered(con, "entries_read", _stream(source, report)):
         con.execute("create or replace temp table fasta as from entries_read")
@@ -63,6 +65,25 @@ def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
     n_targets, n_decoys = (scalar(con, "select count(*) from fasta where is_decoy = ?", [b]) for b in (False, True))
     decoy_text = f"{n_decoys:,} decoys ({rule.describe()})" if n_decoys else "no decoys"
     log.info("%s: %s proteins and %s.", source.path.name, f"{n_targets:,}", decoy_text)
+    return file_id
+
+
+def _copy_of_stored(dataset: Dataset, source: Source, checksum: str, decoy_tag: str | None) -> int | None:
+    """A file that another dataset read under the same decoy tag is not read again."""
+    twins = records(
+        dataset.con,
+        """
+        select file_id, decoy_rule from source_files join operations using (operation_id)
+        where sha256 = ? and role = 'proteins' and settings['decoy_tag'] is not distinct from ?
+        """,
+        [checksum, decoy_tag],
+    )
+    if not twins:
+        return None
+    file_id = dataset.add_file(source.path, "proteins", source.format.name, checksum, Report(), twins[0]["decoy_rule"])
+    for table, columns in (("fasta_entries", "protein_id"), ("left_out", "reason, n_records")):
+        query = f"insert into {table} select ?, {columns} from {table} where file_id = ?"
+        dataset.con.execute(query, [file_id, twins[0]["file_id"]])
     return file_id
 
 

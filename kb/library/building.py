@@ -15,7 +15,7 @@ from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
 from kb.proteins.inference import infer_proteins
 from kb.settings import Settings
-from kb.store.rows import Operation, column, scalar
+from kb.store.rows import Operation, column, held, scalar
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def build(
         materialise(con, view, library)
     _check_scope(con, library, settings)
     if full:
-        for table in ("entry_spectra", "entry_purities", "similar_entries"):
+        for table in ("entry_spectra", "entry_purities", "similar_entries", "single_psm_checks"):
             con.execute(f"delete from {table} where library = ?", [library])
         query = "delete from explained_intensities where psm_id in (select psm_id from library_psms where library = ?)"
         con.execute(query, [library])
@@ -58,26 +58,30 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
     settings = catalogue.stored_settings(con, library)
     forget_unused_measurements(con)
     measure_quality(con, library, settings)
-    with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
-        for view in BEFORE_SPECTRA:
-            materialise(con, view, library)
-            advance(1)
-    with progress.step("Ranking candidates"):
-        n_redone = choose_spectra(con, library, settings)
-    n_precursors = scalar(con, "select count(*) from entry_spectra where library = ?", [library])
-    log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_precursors - n_redone:,}")
-    materialise(con, "ambiguous_entries", library)
-    finish(con, library, operation)
-    with progress.step("Inferring proteins"):
-        materialise(con, "peptide_evidence", library)
-        infer_proteins(con, library)
+    with held(con, "library_psms", "from library_psms where library = ?", [library]):
+        with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
+            for view in BEFORE_SPECTRA:
+                materialise(con, view, library)
+                advance(1)
+        with progress.step("Ranking candidates"):
+            n_redone = choose_spectra(con, library, settings)
+        n_same = scalar(con, "select count(*) from entry_spectra where library = ?", [library]) - n_redone
+        log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_same:,}")
+        with held(con, "entry_rivals", "from entry_rivals where library = ?", [library]):
+            materialise(con, "ambiguous_entries", library)
+            finish(con, library, operation)
+        with progress.step("Inferring proteins"):
+            materialise(con, "peptide_evidence", library)
+            infer_proteins(con, library)
 
 
 def finish(con: Connection, library: str, operation: Operation) -> None:
     """The last stages of any library, and then of those that are combined from it."""
-    inspect_entries(con, library, catalogue.stored_settings(con, library))
+    settings = catalogue.stored_settings(con, library)
+    inspect_entries(con, library, settings)
     with progress.step("Writing the release"):
-        for view in FINAL:
+        con.execute("delete from built_quality_losses where library = ?", [library])
+        for view in FINAL[settings.quality == "q0" :]:
             materialise(con, view, library)
         publish(con, library, operation)
     for dependant in column(con, "select library from library_operands where operand = ? order by 1", [library]):

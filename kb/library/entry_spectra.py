@@ -8,7 +8,7 @@ from kb import progress
 from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
 from kb.settings import Settings
 from kb.spectra.arrays import offsets_of
-from kb.store.rows import batches, insert_arrow, scalar
+from kb.store.rows import batches, held, insert_arrow, scalar
 from kb.store.spool import Spool
 
 # The settings on which each method's outcome depends.
@@ -18,41 +18,63 @@ _SHAPING = {
     "best": (),
 }
 
+# The precursors for which anything that the view `candidates` reads has changed. Only theirs are ranked again.
+_CHANGED = """
+create or replace temp table changed as
+with present as (
+    select
+        precursor_id,
+        bit_xor(hash(hash(psm_id, peaks_key, is_ion_trap, score, score >= score_threshold, $settings))) as evidence_key
+    from library_psms
+    join built_precursor_verdicts using (library, precursor_id)
+    where library = $library and passes_quality and lost_at is null
+    group by precursor_id
+)
+select precursor_id, present.evidence_key
+from present
+full join (select precursor_id, evidence_key from entry_spectra where library = $library) as stored using (precursor_id)
+where present.evidence_key is distinct from stored.evidence_key
+"""
+
 
 def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
     """Bring `entry_spectra` up to date, and return the number of precursors that needed work."""
-    con.execute(
-        """
-        create or replace temp table taking_part as
-        select precursor_id, candidate_rank, psm_id, spectrum_id, peaks_key, is_ion_trap
-        from candidates
-        where library = ? and takes_part
-        """,
-        [library],
-    )
+    method = [getattr(settings, name) for name in _SHAPING[settings.spectrum]] + [settings.spectrum, settings.top_peaks]
+    caps = settings.max_candidates, settings.max_candidates_per_dataset
+    con.execute(_CHANGED, {"library": library, "settings": repr((method, caps))})
+    with held(con, "library_psms", "from library_psms semi join changed using (precursor_id)"):
+        con.execute(
+            """
+            create or replace temp table taking_part as
+            select precursor_id, candidate_rank, psm_id, spectrum_id, peaks_key, is_ion_trap
+            from candidates semi join changed using (precursor_id)
+            where library = ? and takes_part
+            """,
+            [library],
+        )
     con.execute(
         """
         create or replace temp table needed as
         select
-            precursor_id, count(*) as n_candidates,
+            precursor_id, evidence_key, count(*) as n_candidates,
             bit_xor(hash(hash(candidate_rank, psm_id, peaks_key, is_ion_trap, ?))) as candidates_key
-        from taking_part
-        group by precursor_id
+        from taking_part join changed using (precursor_id)
+        group by precursor_id, evidence_key
         """,
-        [
-            repr(
-                [getattr(settings, name) for name in _SHAPING[settings.spectrum]]
-                + [settings.spectrum, settings.top_peaks]
-            )
-        ],
+        [repr(method)],
     )
     con.execute(
         """
         delete from entry_spectra as old
-        where library = ? and not exists (
+        where library = ? and precursor_id in (select precursor_id from changed) and not exists (
             from needed where needed.precursor_id = old.precursor_id and needed.candidates_key = old.candidates_key
         )
         """,
+        [library],
+    )
+    con.execute(
+        "update entry_spectra set evidence_key = needed.evidence_key from needed "
+        "where library = ? and needed.precursor_id = entry_spectra.precursor_id",
         [library],
     )
     con.execute(
@@ -71,7 +93,7 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
         """
         insert into entry_spectra by name
         select
-            library, precursor_id, candidates_key, psm_id, n_candidates, 1 as n_replicates, peaks_key,
+            library, precursor_id, evidence_key, candidates_key, psm_id, n_candidates, 1 as n_replicates, peaks_key,
             false as has_own_peaks
         from stale
         where n_candidates < ?
@@ -110,6 +132,8 @@ def _entries(rows: pa.Table, groups: np.ndarray, settings: Settings) -> pa.Table
             ("set_aside_psm_ids", ~merged.is_used, np.diff(groups) - n_used),
         ):
             columns[name] = pa.LargeListArray.from_arrays(offsets_of(counts), psm_ids[flags])
-    leaders = rows.select(["library", "precursor_id", "candidates_key", "psm_id", "n_candidates", "peaks_key"])
+    leaders = rows.select(
+        ["library", "precursor_id", "evidence_key", "candidates_key", "psm_id", "n_candidates", "peaks_key"]
+    )
     entries = pa.table(dict(zip(leaders.column_names, leaders.take(merged.leaders).columns, strict=True)) | columns)
     return with_peaks(entries, merged.peaks) if merged.peaks else entries

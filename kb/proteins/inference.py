@@ -19,7 +19,7 @@ UNKNOWN_PEP = 0.01
 
 
 def infer_proteins(con: Connection, library: str) -> None:
-    for table in ("protein_probabilities", "near_known_peptides", "single_psm_checks"):
+    for table in ("protein_probabilities", "near_known_peptides"):
         con.execute(f"delete from {table} where library = ?", [library])
     _apportion(con, library)
     _find_near_known(con, library)
@@ -79,7 +79,13 @@ def _apportion(con: Connection, library: str) -> None:
 
 def _find_near_known(con: Connection, library: str) -> None:
     peptides = arrow(
-        con, "select distinct library, peptide from missing_protein_candidates where library = ?", [library]
+        con,
+        """
+        select distinct library, peptide from built_peptide_evidence
+        where library = ? and is_unique and length(peptide) >= 9
+            and accession in (select accession from proteins where existence > 1)
+        """,
+        [library],
     )
     if peptides.num_rows:
         known = arrow(
@@ -93,20 +99,31 @@ def _find_near_known(con: Connection, library: str) -> None:
 
 
 def _check_single_psms(con: Connection, library: str) -> None:
+    con.execute(
+        """
+        create or replace temp table chosen as
+        select library, accession, psm_id, spectrum_id, peptidoform, charge, fragmentation, is_ion_trap
+        from precursors
+        join (
+            from built_entries
+            join built_precursor_proteins using (library, precursor_id)
+            semi join (from protein_probabilities where n_psms = 1) using (library, accession)
+            where library = ?
+        ) using (precursor_id)
+        """,
+        [library],
+    )
+    con.execute(
+        "delete from single_psm_checks where library = ? "
+        "and (accession, psm_id) not in (select (accession, psm_id) from chosen)",
+        [library],
+    )
     singles = arrow(
         con,
         """
-        with chosen as (
-            select library, accession, psm_id, spectrum_id, peptidoform, charge, fragmentation, is_ion_trap
-            from protein_probabilities
-            join built_precursor_proteins using (library, accession)
-            join built_entries using (library, precursor_id)
-            join precursors using (precursor_id)
-            where library = ? and n_psms = 1
-        )
-        from peaks join chosen using (spectrum_id)
+        with unchecked as (from chosen anti join single_psm_checks using (library, accession, psm_id))
+        from peaks join unchecked using (spectrum_id)
         """,
-        [library],
     )
     if singles.num_rows:
         found = fragment_checks(

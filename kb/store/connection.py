@@ -60,6 +60,9 @@ def transaction(path: Path, *, create: bool = False) -> Iterator[Connection]:
             shutil.rmtree(scratch_folder(path), ignore_errors=True)  # A killed command leaves one behind.
             scratch_folder(path).mkdir()
             con.execute("set temp_directory = ?", [str(scratch_folder(path) / "spill")])
+            # Rows that the transaction has just written have no statistics, and without them the planner may join
+            # two tables on `library` alone: all with all. Our SQL is written in a good order.
+            con.execute("set disabled_optimizers = 'join_order'")
             con.begin()
             if version < migrations.FORMAT_VERSION:
                 log.info("Upgrading %s from format version %d.", path, version)
@@ -88,7 +91,9 @@ def explaining_faults(path: Path) -> Iterator[None]:
     try:
         yield
     except duckdb.OutOfMemoryException as error:
-        raise UserError(f"Out of memory or of disk to spill to; {path} is unchanged. {_gist(error)}") from error
+        raise UserError(
+            f"Out of memory or of disk to spill to; {path} is unchanged. Allow more with --memory. {_gist(error)}"
+        ) from error
     except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         if re.search(r"No space left|not enough space|File too large|quota", str(error), re.IGNORECASE):
             raise UserError(
@@ -150,10 +155,10 @@ def _attach(path: Path, options: str) -> Connection:
         "autoinstall_known_extensions": False,
         "temp_directory": str(Path(tempfile.gettempdir()) / f"spectrakb-{uuid.uuid4().hex}"),
     }
-    if limits.memory_bytes:
-        config["memory_limit"] = f"{int(limits.memory_bytes * DUCKDB_MEMORY_SHARE)}B"
     con = duckdb.connect(config=config)
     try:
+        allowed = limits.memory_for(path.stat().st_size if path.exists() else 0)
+        con.execute(f"set memory_limit = '{int(allowed * DUCKDB_MEMORY_SHARE)}B'")
         location = str(path.resolve()).replace("'", "''")
         con.execute("set enable_progress_bar = false")
         con.execute(f"attach '{location}' as spectrakb (type duckdb, {options}); use spectrakb")

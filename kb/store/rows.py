@@ -77,6 +77,23 @@ def create_temporary(con: Connection, table: str, rows: pa.Table) -> None:
         con.execute(f"create or replace temp table {table} as from arrow_rows")
 
 
+@contextmanager
+def held(con: Connection, view: str, query: str, parameters: Parameters = ()) -> Iterator[None]:
+    """Let a temporary table stand in for a view, so that the views above it do not compute it again.
+
+    The query gives the view's rows, or at least all those on which the results taken meanwhile depend.
+    """
+    con.execute(f"create temp table held_rows as {query}", parameters)
+    is_nested = scalar(con, "select count(*) from duckdb_tables() where temporary and table_name = ?", [view])
+    if is_nested:
+        con.execute(f"alter table temp.{view} rename to outer_{view}")
+    con.execute(f"alter table temp.held_rows rename to {view}")
+    yield
+    con.execute(f"drop table temp.{view}")
+    if is_nested:
+        con.execute(f"alter table temp.outer_{view} rename to {view}")
+
+
 class Operation:
     """A command's row in `operations`. It is written when first asked for, so an idle command leaves none."""
 

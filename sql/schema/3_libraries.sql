@@ -32,6 +32,7 @@ create table explained_intensities (
 create table entry_spectra (
     library varchar not null,
     precursor_id bigint not null,
+    evidence_key ubigint not null,
     candidates_key ubigint not null,
     psm_id bigint not null,
     n_candidates integer not null,

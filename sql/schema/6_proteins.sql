@@ -23,7 +23,7 @@ create table protein_probabilities (
     n_psms integer not null
 );
 
--- One row per peptide of `missing_protein_candidates` that is within one substitution of a PE1 protein.
+-- One row per identified peptide of a PE2 to PE5 protein that is within one substitution of a PE1 protein.
 create table near_known_peptides (
     library varchar not null,
     peptide varchar not null

@@ -25,7 +25,7 @@ def test_cosine_equals_the_plain_one(pairs, tolerance):
     assert list(found) == pytest.approx([plain.cosine(a, b, *tolerance) for a, b in pairs], abs=1e-5)
 
 
-@given(st.lists(st.lists(plain.spectra, min_size=2, max_size=5), min_size=1, max_size=3))
+@given(st.lists(st.lists(plain.spectra, min_size=2, max_size=14), min_size=1, max_size=3))
 def test_the_representative_has_the_highest_mean_cosine(groups):
     edges = np.cumsum([0, *map(len, groups)])
     peaks = plain.as_peaks([each for group in groups for each in group])
