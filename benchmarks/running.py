@@ -1,32 +1,43 @@
 """Time whole commands, with their peak memory."""
 
-import os
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+
+import psutil
+
+SAMPLING_SECONDS = 0.05
 
 
 class Cost(NamedTuple):
     seconds: float
-    peak_gb: float  # Of the largest single process.
+    peak_gb: float  # Resident, of the process and its workers together.
 
     def __str__(self) -> str:
-        return f"{self.seconds:7.1f} s {self.peak_gb:5.2f} GB"
+        return f"{self.seconds:7.2f} s {self.peak_gb:5.2f} GB"
 
 
 def run(*command: object, folder: Path | None = None) -> Cost:
-    began = time.perf_counter()
-    child = subprocess.Popen(
-        [str(word) for word in command], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    )
-    assert child.stderr
-    messages = child.stderr.read().decode()
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"{command} failed:\n{messages}")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6))
+    with tempfile.TemporaryFile() as messages:
+        began, peak, n_samples = time.perf_counter(), 0, 0
+        child = psutil.Popen([str(word) for word in command], cwd=folder, stdout=subprocess.DEVNULL, stderr=messages)
+        family = [child]
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                if (n_samples := n_samples + 1) % 20 == 0:
+                    family = [child, *child.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+            with suppress(psutil.TimeoutExpired):
+                child.wait(SAMPLING_SECONDS)
+        seconds = time.perf_counter() - began
+        if child.returncode:
+            messages.seek(0)
+            raise SystemExit(f"{command} failed:\n{messages.read().decode()}")
+    return Cost(seconds, peak / 1e9)
 
 
 def kb(*words: object) -> Cost:
@@ -35,3 +46,11 @@ def kb(*words: object) -> Cost:
 
 def together(*costs: Cost) -> Cost:
     return Cost(sum(cost.seconds for cost in costs), max(cost.peak_gb for cost in costs))
+
+
+def report(title: str, cost: Cost) -> None:
+    print(f"{title:60} {cost}", flush=True)
+
+
+def compare(title: str, ours: Cost, peer: str, theirs: Cost) -> None:
+    print(f"{title:60} {ours}; {peer} {theirs}: {theirs.seconds / ours.seconds:.1f} times as fast", flush=True)

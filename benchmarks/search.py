@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.running import Cost, kb, run, together
+from benchmarks.running import Cost, compare, kb, report, run, together
 from ingest.peptidoform import PROTON
 from kb.export import sptxt
 from kb.simulate import mgf
@@ -80,17 +80,12 @@ class Simulation:
         )
 
 
-def report(title: str, ours: Cost, theirs: Cost | None) -> None:
-    peer = f"   SpectraST {theirs}   ratio {theirs.seconds / ours.seconds:.1f}" if theirs else ""
-    print(f"{title:52} SpectraKB {ours}{peer}", flush=True)
-
-
 def _forget(database: Path) -> None:
     database.unlink(missing_ok=True)
     shutil.rmtree(f"{database}.index", ignore_errors=True)
 
 
-def building(folder: Path, n_replicates: int, has_peer: bool) -> None:
+def our_building(folder: Path, n_replicates: int) -> Cost:
     if not (folder / "few.mgf").exists():
         simulation = Simulation(n_replicates // 4)
         weights = np.sqrt(simulation.sample.weights)
@@ -99,50 +94,47 @@ def building(folder: Path, n_replicates: int, has_peer: bool) -> None:
         simulation.write_queries(folder / "few.mgf", 10)
     _forget(folder / "raw.duckdb")
     # A search of ten spectra makes the decoys and the index, as SpectraST's last step does.
-    ours = together(
+    return together(
         kb("import", folder / "raw.duckdb", folder / "raw.sptxt", "--library", "main"),
         kb("search", folder / "raw.duckdb", folder / "few.mgf"),
     )
-    steps = (
-        ["-cNraw_", "raw.sptxt"],
-        ["-cNmerged", "-cAC", "raw_.splib"],
-        ["-cNboth", "-cAD", "-cc", "-cy1", "merged.splib"],
-    )
-    theirs = together(*(run("spectrast", *step, folder=folder) for step in steps)) if has_peer else None
-    report(f"Import, consensus and decoys of {n_replicates:,} replicates", ours, theirs)
 
 
-def searching(folder: Path, n_entries: int, n_spectra: int, has_peer: bool) -> None:
+def peer_building(folder: Path) -> Cost:
+    steps = ("-cNraw_ raw.sptxt", "-cNmerged -cAC raw_.splib", "-cNboth -cAD -cc -cy1 merged.splib")
+    return together(*(run("spectrast", *step.split(), folder=folder) for step in steps))
+
+
+def our_search(folder: Path, n_entries: int, n_spectra: int) -> Cost:
     database, truth = folder / "library.duckdb", folder / "truth.parquet"
     if not truth.exists():
         simulation = Simulation(n_entries)
         simulation.write_library(folder / "library.sptxt", np.arange(n_entries))
         pq.write_table(simulation.write_queries(folder / "queries.mgf", n_spectra), truth)
     _forget(database)
-    report(
-        f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"), None
-    )
+    report(f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"))
     search = "search", database, folder / "queries.mgf", "--out", folder / "ours.tsv"
-    report("First search, which makes the decoys and the index", kb(*search), None)
-    ours, theirs = kb(*search), None
-    hits = {"SpectraKB": f"select scan, sequence, score, is_decoy from '{folder / 'ours.tsv'}'"}
-    if has_peer:
-        # SpectraST searches our decoys, since making its own would take it longer than all the rest.
-        kb("export", database, folder / "decoyed.sptxt", "--decoys")
-        run("spectrast", "-cNpeer", "decoyed.sptxt", folder=folder)
-        theirs = run("spectrast", "-sLpeer.splib", "-sM0.02", "-sExls", "queries.mgf", folder=folder)
-        hits["SpectraST"] = rf"""
-            select
-                split_part("### Query", '.', 2)::integer as scan, regexp_replace(ID, '[^A-Z]', '', 'g') as sequence,
-                Fval::double as score, contains(Proteins, 'DECOY') as is_decoy
-            from read_csv(
-                '{folder / "queries.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true
-            )
-            where Fval is not null
-        """
-    report(f"Search of {n_spectra:,} spectra", ours, theirs)
-    for program, query in hits.items():
-        print(f"  {program}: {true_matches(query, truth):,} true matches at 1% FDR")
+    report("First search, which makes the decoys and the index", kb(*search))
+    cost = kb(*search)
+    report(f"Search of {n_spectra:,} spectra", cost)
+    print(f"  {true_matches(f'from read_csv({str(search[-1])!r})', truth):,} true matches at 1% FDR")
+    return cost
+
+
+def peer_search(folder: Path) -> Cost:
+    # SpectraST searches our decoys, since making its own would take it longer than all the rest.
+    kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
+    run("spectrast", "-cNpeer", "-c_XAN", "decoyed.sptxt", folder=folder)
+    cost = run("spectrast", "-sLpeer.splib", "-sM0.02", "-sExls", "queries.mgf", folder=folder)
+    hits = rf"""
+        select
+            split_part("### Query", '.', 2)::integer as scan, regexp_replace(ID, '[^A-Z]', '', 'g') as sequence,
+            Fval::double as score, contains(Proteins, 'DECOY') as is_decoy
+        from read_csv('{folder / "queries.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true)
+        where Fval is not null
+    """
+    print(f"  SpectraST: {true_matches(hits, folder / 'truth.parquet'):,} true matches at 1% FDR")
+    return cost
 
 
 def true_matches(hits: str, truth: Path) -> int:
@@ -167,16 +159,21 @@ def main() -> None:
     parser.add_argument(
         "--folder", type=Path, help="Keep the simulated files here, for the next run of the same sizes."
     )
-    arguments, has_peer = parser.parse_args(), bool(shutil.which("spectrast"))
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder, warm_up = arguments.folder or Path(temporary), Path(temporary) / "warm-up"
         for each in (folder, warm_up):
             each.mkdir(exist_ok=True)
-        building(warm_up, 400, False)  # Compiles the kernels.
+        our_building(warm_up, 2000)  # Compiles the kernels.
+        contests = []
         if arguments.replicates:
-            building(folder, arguments.replicates, has_peer)
+            title = f"Import, consensus and decoys of {arguments.replicates:,} replicates"
+            report(title, cost := our_building(folder, arguments.replicates))
+            contests.append((title, cost, peer_building))
         if arguments.entries:
-            searching(folder, arguments.entries, arguments.spectra, has_peer)
+            contests.append(("Search", our_search(folder, arguments.entries, arguments.spectra), peer_search))
+        for title, cost, peer in contests if shutil.which("spectrast") else []:
+            compare(title, cost, "SpectraST", peer(folder))
 
 
 if __name__ == "__main__":

@@ -35,6 +35,8 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     for section in sections(path):
         entries, ends = [], [n_yielded]
         for text, number, n_before in zip(section.lines, section.line_numbers, section.peaks_before, strict=True):
+            if not text:
+                continue
             key, _, value = text.partition(":")
             if (key := _key(key)) == "name":
                 if fields is not None:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ingest.errors import UserError
+from ingest.prefetching import prefetched
 from ingest.spectra import Floats, Integers
 from ingest.streams import Block, blocks
 
@@ -39,6 +40,10 @@ def sections(path: Path) -> Iterator[Section]:
 
     A line that starts like a number is a peak: m/z, intensity, then anything, which is ignored.
     """
+    return prefetched(_sections(path))
+
+
+def _sections(path: Path) -> Iterator[Section]:
     earlier_peaks = 0
     for block in blocks(path, BLOCK_BYTES):
         lines = _lines(block)

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+import pyarrow as pa
+
 from ingest.errors import UserError
 
 _UNITS = {"KB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
@@ -37,10 +39,12 @@ class Resources:
 
     @contextmanager
     def applied(self) -> Iterator[None]:
-        token = _CURRENT.set(self)
+        token, arrow_threads = _CURRENT.set(self), pa.cpu_count()
+        pa.set_cpu_count(self.threads)
         try:
             yield
         finally:
+            pa.set_cpu_count(arrow_threads)
             _CURRENT.reset(token)
 
 

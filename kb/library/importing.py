@@ -1,7 +1,7 @@
 """`kb import`: another program's library as one of ours. Its replicates merge into a consensus."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
+from ingest.prefetching import prefetched
 from ingest.schemas import LIBRARY_ENTRIES, Report
 from ingest.streams import sha256
 from kb import progress
@@ -65,13 +66,13 @@ def import_library(con: Connection, path: Path, library: str, changes: Mapping[s
     forget_unused_precursors(con)
 
 
-def _stage(con: Connection, stream: Iterable[pa.RecordBatch]) -> None:
+def _stage(con: Connection, stream: Iterator[pa.RecordBatch]) -> None:
     def extended(rows: pa.Table) -> pa.Table:
         rows = with_peaks(rows, Peaks.of(rows["mz"], rows["intensity"]))
         return rows.append_column("precursor_mz", pa.array(precursor_mz(rows["peptidoform"], rows["charge"])))
 
     create_temporary(con, "replicates", extended(LIBRARY_ENTRIES.empty_table()))
-    for batch in stream:
+    for batch in prefetched(stream):
         insert_arrow(con, "replicates", extended(pa.table(batch)))
 
 

@@ -17,7 +17,8 @@ from kb.spectra.fingerprints import spectrum_keys
 
 log = logging.getLogger(__name__)
 
-PEAKS_A_BATCH = 12_000_000
+# An open search indexes the library anew for each batch.
+PEAKS_A_BATCH, PEAKS_AN_OPEN_BATCH = 3_000_000, 12_000_000
 
 
 @dataclass
@@ -63,7 +64,7 @@ def read_queries(runs: list[QueryRun], options: Options, is_library_ion_trap: bo
             waiting.append(batch)
             n_queries, n_peaks, n_coarse = n_queries + n, n_peaks + len(peaks.mz), n_coarse + int(is_coarse.sum())
             run.n_spectra += n
-            if n_peaks >= PEAKS_A_BATCH:
+            if n_peaks >= (PEAKS_AN_OPEN_BATCH if options.max_shift else PEAKS_A_BATCH):
                 yield pa.Table.from_batches(waiting)
                 waiting, n_peaks = [], 0
         for reason, n_left in run.report.left_out.items():

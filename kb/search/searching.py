@@ -10,6 +10,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from ingest.pairing import run_name
+from ingest.prefetching import prefetched
 from ingest.streams import sha256
 from kb import progress
 from kb.evidence.pep import estimate_pep
@@ -77,7 +78,7 @@ def _find_hits(
     """The hits, the spectra, and the keys of the spectra that have a hit."""
     hits, spectra, keys = Spool(con), Spool(con), []
     with progress.step("Reading spectra"):
-        for batch in read_queries(runs, options, index.is_ion_trap):
+        for batch in prefetched(read_queries(runs, options, index.is_ion_trap)):
             with progress.step(f"Searching {batch.num_rows:,} spectra", batch.num_rows) as advance:
                 found = search_batch(batch, index, options, advance)
             f_value = f_values(*(found[name].to_numpy() for name in ("cosine", "lead", "dot_bias")))

@@ -92,7 +92,7 @@ def explaining_faults(path: Path) -> Iterator[None]:
         yield
     except duckdb.OutOfMemoryException as error:
         raise UserError(
-            f"Out of memory or of disk to spill to; {path} is unchanged. Allow more with --memory. {_gist(error)}"
+            f"Out of memory or of disk ({_gist(error)}). {path} is unchanged: raise --memory, or free some disk."
         ) from error
     except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         if re.search(r"No space left|not enough space|File too large|quota", str(error), re.IGNORECASE):
