@@ -267,6 +267,20 @@ class KnowledgeBase:
         with self._reading() as con:
             return find_novel(con, criteria)
 
+    def serve(self, port: int = 8001) -> None:
+        """Browse the evidence in Datasette, on loopback, until interrupted. It holds no lock on the file."""
+        from kb.browse.server import serve
+
+        with self._resources.applied():
+            serve(self.path, port)
+
+    def snapshot(self, folder: PathLike) -> None:
+        """Write the browser's SQLite snapshot and pages into a folder, which `datasette FOLDER` serves."""
+        from kb.browse.site import write_site
+
+        with self._resources.applied():
+            write_site(self.path, Path(folder))
+
     def connect(self) -> Connection:
         """A read-only DuckDB connection with the spectral functions loaded. Writers wait until it is closed."""
         with self._resources.applied():

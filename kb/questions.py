@@ -43,6 +43,9 @@ class Question:
                 known = sorted(row[0] for row in con.execute(listing).fetchall())
                 if values[name] not in known:
                     raise UserError(f"{name} cannot be {values[name]!r}. The file has: {some(known, 20) or 'none'}.")
+        for name in re.findall(r"cast\(\$(\w+) as double\)", self.sql):  # SQLite would read any text as 0.
+            if not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*", values[name], re.IGNORECASE):
+                raise UserError(f"{name} is a number, not {values[name]!r}.")
         if "by" in values and values["by"] not in re.findall(r"\w+", self.meanings["by"].replace(" or ", " ")):
             raise UserError(f"by is {self.meanings['by']}, not {values['by']!r}.")
 

@@ -53,6 +53,13 @@ def built(study):
     return shared_base
 
 
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The knowledge base of `kb demo`, and what the command printed."""
+    folder = tmp_path_factory.mktemp("demo") / "demo"
+    return KnowledgeBase(folder / "demo.duckdb"), CliRunner().invoke(cli, ["demo", str(folder)]).stdout
+
+
 @pytest.fixture
 def own_copy(built, base):
     shutil.copy(built.path, base.path)

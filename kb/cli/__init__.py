@@ -7,7 +7,7 @@ import sys
 import click
 
 from kb import __version__
-from kb.cli import evidence, libraries, proteins, questions, search, studies
+from kb.cli import browsing, evidence, libraries, proteins, questions, search, studies
 from kb.cli.command import Commands
 
 
@@ -26,7 +26,7 @@ def cli() -> None:
     """
 
 
-for module in (studies, evidence, libraries, search, proteins, questions):
+for module in (studies, evidence, libraries, search, proteins, questions, browsing):
     for command in module.COMMANDS:
         cli.add_command(command)
 

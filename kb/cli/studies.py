@@ -39,6 +39,7 @@ def demo(directory: Path) -> None:
         f"""
 The simulated study, {base.path}, library.mgf and library.sptxt are in {directory}. Try next:
 
+  kb serve {base.path}
   kb status {base.path}
   kb sql {base.path} "select peptidoform, charge, n_replicates, usi from library_entries limit 5"
   kb query {base.path} cedar_sets

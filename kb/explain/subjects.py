@@ -1,7 +1,7 @@
 """Work out what a user's text names: precursors, a spectrum's hits, or proteins."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection as Connection
 
@@ -25,7 +25,7 @@ def resolve(con: Connection, text: str) -> Subject:
     if text.lower().startswith("mzspec:"):
         return _spectrum(con, text)
     try:
-        precursor_ids = _precursors(con, text)
+        precursor_ids = precursors_named(con, text)
     except UserError as error:
         precursor_ids, unreadable = None, error
     if precursor_ids:
@@ -47,41 +47,53 @@ def resolve(con: Connection, text: str) -> Subject:
     return Subject(accessions=accessions)
 
 
-def _precursors(con: Connection, text: str) -> list[int]:
+class Peptide(NamedTuple):
     """A bare sequence stands for all its peptidoforms, and I for L."""
-    written, slash, charge = text.rpartition("/")
-    if not (slash and charge.isdecimal()):
-        written, charge = text, ""
-    peptidoform = canonical(written.upper() if written.isalpha() else written)
-    sequence, modifications = parse(peptidoform)
-    found = con.execute(
-        """
-        select precursor_id, peptidoform, charge from precursors
-        where replace(sequence, 'I', 'L') = replace(?, 'I', 'L')
-        order by peptidoform, charge
-        """,
-        [sequence],
-    ).fetchall()
-    return [
-        precursor_id
-        for precursor_id, form, its_charge in found
-        if (not charge or int(charge) == its_charge) and (not modifications or parse(form)[1] == modifications)
-    ]
+
+    il_sequence: str
+    modifications: tuple[tuple[int, str], ...]
+    charge: int | None
+
+    @classmethod
+    def read(cls, text: str) -> "Peptide":
+        written, slash, charge = text.rpartition("/")
+        if not (slash and charge.isdecimal()):
+            written, charge = text, ""
+        sequence, modifications = parse(canonical(written.upper() if written.isalpha() else written))
+        return cls(sequence.replace("I", "L"), modifications, int(charge[:9]) if charge else None)
+
+    def admits(self, peptidoform: str, charge: int) -> bool:
+        return self.charge in (None, charge) and self.modifications in ((), parse(peptidoform).modifications)
 
 
-def _spectrum(con: Connection, text: str) -> Subject:
+def spectra_named(con: Any, text: str) -> tuple[list[int], str | None]:
+    """The IDs of a USI's spectra, and its peptide. The connection is to a knowledge base or to its snapshot."""
     usi = _USI.fullmatch(text)
     if not usi:
         raise UserError(f"Cannot read the USI {text!r}. It has the form mzspec:COLLECTION:RUN:scan:NUMBER.")
     key = "scan" if usi["kind"].lower() == "scan" else "spectrum_index"
     spectrum_ids = column(
         con,
-        f"select spectrum_id from scans join runs using (run_id) where run in (?, ?) and {key} = ?::hugeint",
-        [usi["run"], run_name(usi["run"]), usi["number"][:30]],
+        f"select spectrum_id from runs join scans using (run_id) where run in (?, ?) and {key} = ?",
+        [usi["run"], run_name(usi["run"]), int(usi["number"][:18])],
     )
     if not spectrum_ids:
         raise UserError(f"No hit is stored for {usi['kind']} {usi['number']} of a run named {usi['run']!r}.")
-    if usi["peptide"]:
-        return Subject(_precursors(con, usi["peptide"]), spectrum_ids)
+    return spectrum_ids, usi["peptide"]
+
+
+def precursors_named(con: Any, text: str) -> list[int]:
+    """The connection is to a knowledge base or to its snapshot."""
+    peptide = Peptide.read(text)
+    query = (
+        "select precursor_id, peptidoform, charge from precursors where replace(sequence, 'I', 'L') = ? order by 2, 3"
+    )
+    return [row[0] for row in con.execute(query, [peptide.il_sequence]).fetchall() if peptide.admits(*row[1:])]
+
+
+def _spectrum(con: Connection, text: str) -> Subject:
+    spectrum_ids, peptide = spectra_named(con, text)
+    if peptide:
+        return Subject(precursors_named(con, peptide), spectrum_ids)
     query = "select distinct precursor_id from psms where rank = 1 and spectrum_id in ? order by 1"
     return Subject(column(con, query, [spectrum_ids]), spectrum_ids)

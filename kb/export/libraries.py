@@ -19,20 +19,11 @@ from kb.store.rows import batches, column, scalar
 
 log = logging.getLogger(__name__)
 
-WRITERS = {".mgf": mgf.text, ".sptxt": sptxt.text}
+TEXT_WRITERS = {".mgf": mgf.text, ".sptxt": sptxt.text}
 
-# A peptide's neighbours are those of its first occurrence in its first protein.
 _ENTRIES = """
-with neighbours as (
-    select precursor_id, unnest(arg_min({{previous_residue: previous_residue, next_residue: next_residue}},
-        (start, previous_residue, next_residue)))
-    from (from built_entries {chosen}) as entry
-    join precursors using (precursor_id)
-    join peptide_proteins as found on found.sequence = precursors.sequence and found.accession = proteins[1]
-    semi join built_library_proteins using (library, protein_id)
-    group by precursor_id
-)
-from (from library_entries {chosen}) left join neighbours using (precursor_id)
+from (from library_entries {chosen})
+left join (from entry_neighbours where library = $library) using (library, precursor_id)
 order by sequence, peptidoform, charge
 """
 
@@ -42,8 +33,10 @@ def export(
 ) -> dict[str, object]:
     is_gzipped = path.suffix.lower() == ".gz"
     suffix = (path.with_suffix("") if is_gzipped else path).suffix.lower()
-    if suffix not in WRITERS:
-        raise UserError(f"The suffix of {path} names no library format. Use {', '.join(WRITERS)}, with or without .gz.")
+    if suffix not in TEXT_WRITERS:
+        raise UserError(
+            f"The suffix of {path} names no library format. Use {', '.join(TEXT_WRITERS)}, with or without .gz."
+        )
     release = latest_release(con, library)
     chosen = f"where library = $library and {entry_condition(con, library) if decoys else 'not is_decoy'}"
     parameters = {"library": library}
@@ -70,7 +63,7 @@ def export(
                 advance(batch.num_rows)
 
         with draft.open("wb") as raw, gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzipped else raw as file:
-            for piece in WRITERS[suffix](entries(), release):
+            for piece in TEXT_WRITERS[suffix](entries(), release):
                 file.write(piece.encode())
         if suffix == ".sptxt" and definitions:
             beside = path.with_name(f"{path.name}.usermods")

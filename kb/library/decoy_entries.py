@@ -60,12 +60,17 @@ def with_decoys(
         log.info("%s entries have no decoy, since every rearrangement of them is a target.", f"{n_without:,}")
 
 
-def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array, keep_short_ions: bool) -> pa.RecordBatch:
-    peaks, peptides = Peaks.of(targets["mz"], targets["intensity"]), Peptides.of(peptidoforms)
+def decoy_peaks(targets: pa.RecordBatch, decoy_peptides: Peptides, keep_short_ions: bool) -> Peaks:
+    peaks = Peaks.of(targets["mz"], targets["intensity"])
     found = label_peaks(peaks, Peptides.of(targets["peptidoform"]), targets)
     if keep_short_ions:
         found.codes[is_short_ion(found.codes)] = 0
-    moved = moved_peaks(peaks, found, peptides)
+    return moved_peaks(peaks, found, decoy_peptides)
+
+
+def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array, keep_short_ions: bool) -> pa.RecordBatch:
+    peptides = Peptides.of(peptidoforms)
+    moved = decoy_peaks(targets, peptides, keep_short_ions)
     proteins = targets["proteins"]
     protein_offsets = pa.array(offsets_of(proteins.value_lengths().to_numpy()))
     letters = pa.py_buffer(peptides.offsets), pa.py_buffer(peptides.letters)

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from graphlib import TopologicalSorter
 
@@ -48,18 +49,23 @@ def install_views(con: Connection) -> None:
     for definition in macros + views:
         con.execute(definition.sql)
     relations = {each.name: each for each in read_definitions("schema") + views}
-    glossary = tomllib.loads((bundled_folder("sql") / "columns.toml").read_text(encoding="utf-8"))
-    glossary["relations"]["library_settings"] = {each.name: each.metadata["meaning"] for each in fields(Settings)}
+    glossary = column_glossary()
     statements = [f"comment on {r.kind} {r.name} is {_quoted(r.comment)}" for r in relations.values()]
     for relation, column in con.execute(
         "select table_name, column_name from duckdb_columns() where database_name = current_database()"
     ).fetchall():
-        if relation in relations:
-            own = glossary["relations"].get(relation.removeprefix("built_"), {})
-            text = own.get(column) or glossary["columns"].get(column)
-            if text:
-                statements.append(f'comment on column {relation}."{column}" is {_quoted(text)}')
+        if relation in relations and (text := glossary(relation, column)):
+            statements.append(f'comment on column {relation}."{column}" is {_quoted(text)}')
     con.execute(";".join(statements))
+
+
+def column_glossary() -> Callable[[str, str], str | None]:
+    """The meaning of a relation's column."""
+    glossary = tomllib.loads((bundled_folder("sql") / "columns.toml").read_text(encoding="utf-8"))
+    own = glossary["relations"] | {"library_settings": {s.name: s.metadata["meaning"] for s in fields(Settings)}}
+    return lambda relation, name: (
+        own.get(relation.removeprefix("built_"), {}).get(name) or glossary["columns"].get(name)
+    )
 
 
 def _without_text(sql: str) -> str:

@@ -62,13 +62,12 @@ def test_a_mistake_ends_with_one_message(run_kb, own_copy, words, message):
     assert message in result.stderr
 
 
-def test_the_demo_s_suggestions_run(run_kb, tmp_path):
-    result = run_kb("demo", tmp_path / "demo")
-    suggestions = [shlex.split(line)[1:] for line in result.stdout.splitlines() if line.startswith("  kb ")]
+def test_the_demo_s_suggestions_run(run_kb, demo):
+    suggestions = [shlex.split(line)[1:] for line in demo[1].splitlines() if line.startswith("  kb ")]
     on_demo = [words for words in suggestions if words[1].endswith("demo.duckdb") and words[0] != "serve"]
     assert len(on_demo) >= 2
     assert [run_kb(*words).exit_code for words in on_demo] == [0] * len(on_demo)
-    assert (tmp_path / "demo" / "library.sptxt").stat().st_size > 0
+    assert demo[0].path.with_name("library.sptxt").stat().st_size > 0
 
 
 @pytest.mark.parametrize("name", cli.commands)

@@ -1,0 +1,47 @@
+"""The named questions, run on the snapshot as they are written."""
+
+import csv
+import io
+import sqlite3
+
+from ingest.errors import UserError
+from kb import questions as named
+from kb.browse.visit import Download, NotHere, Row, Visit
+
+MOST_ROWS = 500
+
+
+def questions(visit: Visit) -> Row:
+    return {"questions": named.questions().values()}
+
+
+def question(visit: Visit, name: str) -> Row | Download:
+    try:
+        asked = named.question(name)
+    except UserError as error:
+        raise NotHere(str(error)) from error
+    given = {"library": visit.library or ""} | {key: value for key, value in visit.parameters.items() if value}
+    values = {key: given.get(key, asked.defaults.get(key, "")) for key in asked.meanings}
+    page = {"question": asked, "values": values, "columns": [], "rows": None}
+    if any(not value and key not in asked.defaults for key, value in values.items()):
+        return page
+    try:
+        asked.check(visit.con, values)
+        result = visit.con.execute(asked.sql, values)
+        rows = result.fetchall() if "csv" in visit.parameters else result.fetchmany(MOST_ROWS + 1)
+    except UserError as error:
+        return page | {"problem": str(error)}
+    except sqlite3.OperationalError as error:
+        slow = "This takes longer than the time limit here; `kb query` has none."
+        return page | {"problem": slow if "interrupted" in str(error) else "A tolerance is written as 20ppm or 0.05Da."}
+    columns = [name for name, *_ in result.description]
+    if "csv" in visit.parameters:
+        text = io.StringIO()
+        csv.writer(text).writerows([columns, *([_as_text(cell) for cell in row] for row in rows)])
+        return Download(f"{asked.name}.csv", text.getvalue())
+    return page | {"columns": columns, "rows": rows[:MOST_ROWS], "is_cut": len(rows) > MOST_ROWS}
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would take such text for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
