@@ -45,6 +45,8 @@ def _entry(fields: dict[str, str]) -> Entry:
         spectrum.rt_seconds,
         spectrum.fragmentation,
         fields.get("USI"),
+        float(fields["IRT"]) if "IRT" in fields else None,
+        spectrum.ion_mobility,
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ingest.limits import MAX_CHARGE
 from ingest.naming import Mass
 from ingest.peptidoform import PROTON, neutral_mass, parse, spell
 from ingest.schemas import LIBRARY_ENTRIES, Report
-from ingest.spectra import NO_PEAKS, Peaks, clean
+from ingest.spectra import NO_PEAKS, Floats, Peaks, clean, in_groups
 
 NO_PEPTIDE = "no peptide and charge that can be read"
 WRONG_MASS = "modifications that do not give the precursor m/z"
@@ -34,6 +34,8 @@ class Entry(NamedTuple):
     rt_seconds: float | None = None
     fragmentation: str | None = None
     usi: str | None = None
+    irt: float | None = None
+    ion_mobility: float | None = None
 
 
 class Batcher:
@@ -87,6 +89,14 @@ class Batcher:
             reason = WRONG_MASS
         self._report.left_out[reason] += 1
         return None
+
+
+def entry_batches(report: Report, entries: Iterable[tuple[Entry, Floats, Floats]]) -> Iterator[pa.RecordBatch]:
+    """In schema LIBRARY_ENTRIES, for readers that meet their entries one at a time."""
+    batcher = Batcher(report)
+    for group, peaks in in_groups(entries):
+        yield from batcher.batches(group, peaks)
+    batcher.finish()
 
 
 _mass = lru_cache(maxsize=65536)(neutral_mass)

@@ -1,22 +1,21 @@
 """Tell a file's format from its content. To add a format, add a line to `FORMATS`."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ingest.errors import UserError
-from ingest.streams import open_binary, utf8_chunks
-from ingest.xmlstream import root_name
+from ingest.streams import open_binary
+from ingest.tables import MAX_LINES_ABOVE_HEADER
+from ingest.xmlstream import root_name, start_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from ingest.schemas import Report
-
-_START_BYTES = 2**16
 
 _THERMO_MAGIC = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
 _VENDOR_SUFFIXES = frozenset({".raw", ".d", ".wiff", ".wiff2", ".tdf", ".tdf_bin", ".baf", ".yep", ".lcd"})
@@ -32,10 +31,13 @@ class Format:
     roots: tuple[str, ...] = ()  # Names of the root element, for an XML format.
     pattern: bytes | None = None  # Found near the start of the file, for a text format.
     library_module: str | None = None  # For spectra that can also be a library.
+    is_rescoring: bool = False  # Whether it scores anew the hits of a search that may come with it.
+    must_be_named: bool = False  # Whether it is passed over in a folder, where it is seldom meant.
+    columns: tuple[tuple[str, str], ...] = ()  # The user's names for a plain table's columns, by role.
 
     def read(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
         """The file's records, in the schema of this format's role."""
-        return import_module(self.module).read(path, report)
+        return import_module(self.module).read(path, report, *[dict(self.columns)] * bool(self.columns))
 
     def read_library(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
         module = self.module if self.role == "library" else self.library_module
@@ -52,14 +54,54 @@ _FASTA_START = (
     rb"\s*+(?:[A-Za-z]{10} )*+(?:[A-Za-z*-]{20}|[A-Za-z*.-]++[ \t]*\n)"
 )
 
+_DTA_START = (
+    rb"\A\s*+(?:=+ ?\".*\" ?=+\n)?\d{3,5}[.,]\d+[ \t]+[1-9]\d?(?:[ \t]+\w+=.*)?[ \t]*\n[ \t]*\d+[.,]?\d*[ \t]+\d"
+)
+
+
+def _header(*names: str) -> bytes:
+    """A pattern for a table's header that has these columns. A space in a name may be any, or an underscore."""
+    cells = (rf'(?=(?:.*[\t;,])?["# ]*(?:{name.replace(" ", "[ _]*")})[" ]*(?:[\t;,]|$))' for name in names)
+    return rf"(?im)\A(?:.*\n){{0,{MAX_LINES_ABOVE_HEADER}}}?{''.join(cells)}".encode()
+
+
+def _table(name: str, module: str, *columns: str, **traits: Any) -> Format:
+    return Format(name, "results", f"ingest.{module}", (), pattern=_header(*columns), **traits)
+
+
+PLAIN_TABLE = _table(
+    "a plain table",
+    "plain_table",
+    "(?:modified )?(?:peptide|sequence)|peptidoform",
+    "(?:precursor )?charge|z",
+    must_be_named=True,
+)
+
 # The first to match wins.
 FORMATS = (
     Format("mzML", "spectra", "ingest.mzml", (".mzml",), roots=("mzML", "indexedmzML")),
+    Format("mzXML", "spectra", "ingest.mzxml", (".mzxml",), roots=("mzXML", "msRun")),
     Format("pepXML", "results", "ingest.pepxml", (".pepxml", ".pep.xml"), roots=("msms_pipeline_analysis",)),
     Format("mzIdentML", "results", "ingest.mzidentml", (".mzid", ".mzidentml"), roots=("MzIdentML",)),
     Format("X!Tandem XML", "results", "ingest.xtandem", (".t.xml",), roots=("bioml",)),
+    Format("idXML", "results", "ingest.idxml", (".idxml",), roots=("IdXML",)),
+    Format("Percolator XML", "results", "ingest.percolator", (), roots=("percolator_output",), is_rescoring=True),
+    Format("blib", "library", "ingest.blib", (".blib",), pattern=rb"\ASQLite format 3\0(?s:.*)RefSpectra"),
+    Format("mzSpecLib", "library", "ingest.mzspeclib", (".mzspeclib.txt",), pattern=rb"(?m)^[ \t]*<mzSpecLib[ >]"),
+    Format("mzTab", "results", "ingest.mztab", (".mztab",), pattern=rb'(?m)^"?MTD"?\t"?mzTab-version'),
     Format("MGF", "spectra", "ingest.mgf", (".mgf",), pattern=_MGF_START, library_module="ingest.annotated_mgf"),
     Format("msp or sptxt", "library", "ingest.msp", (".msp", ".sptxt"), pattern=_MSP_START),
+    Format("SQT", "results", "ingest.sqt", (".sqt",), pattern=rb"(?m)^(?:H\tSQTGenerator|S\t\d+\t.*\nM\t)"),
+    Format("ms2", "spectra", "ingest.ms2", (".ms2",), pattern=rb"(?m)^S[ \t]+\d+[ \t]+\d+[ \t]+\d+[.,]?\d*[ \t]*$"),
+    Format("dta", "spectra", "ingest.dta", (".dta",), pattern=_DTA_START),
+    _table("Sage TSV", "sage", "scannr", "filename", "hyperscore", "calcmass", "charge"),
+    _table("MaxQuant msms.txt", "maxquant", "raw file", "scan number", "modified sequence", "matches|all scores"),
+    _table("FragPipe psm.tsv", "fragpipe", "spectrum", "peptide", "assigned modifications"),
+    _table("MS-GF+ TSV", "msgf_tsv", "specid", "msgfscore", "peptide", "protein"),
+    _table("Comet txt", "comet_txt", "scan", "num", "plain peptide", "calc neutral mass"),
+    _table("mokapot results", "percolator", "specid", "peptide", "mokapot pep", is_rescoring=True),
+    _table("Percolator results", "percolator", "psmid", "peptide", "posterior error prob", is_rescoring=True),
+    _table("Percolator input", "percolator", "specid", "label", "scannr", "peptide", must_be_named=True),
     Format(
         "SDRF",
         "samples",
@@ -68,24 +110,31 @@ FORMATS = (
         pattern=rb"(?i)comment\s*\[\s*data\s+file\s*\]",
     ),
     Format("FASTA", "proteins", "ingest.fasta", (".fasta", ".fa", ".faa", ".fas"), pattern=_FASTA_START),
+    PLAIN_TABLE,
 )
 
 
-def detect(path: Path) -> Format:
-    """The format of a file that the user named. Anything unreadable is a `UserError`."""
+def detect(path: Path, columns: Mapping[str, str] | None = None) -> Format:
+    """The format of a file that the user named, who may have mapped a table's columns. Else a `UserError`."""
     if is_vendor_raw(path):
         raise UserError(
             f"{path} is a vendor's raw data. Convert it to centroided mzML first, as with ProteoWizard's "
             "msconvert --mzML --filter 'peakPicking vendor msLevel=1-', or ThermoRawFileParser."
         )
-    if found := _recognise(path):
+    found = _recognise(path)
+    if columns and found in (None, PLAIN_TABLE):
+        return replace(PLAIN_TABLE, columns=tuple(columns.items()))
+    if found:
         return found
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise UserError(f"{path} is a spreadsheet. Save it as CSV or as tab-separated text.")
     if _first_bytes(path).startswith(_ARCHIVE_MAGIC) or _is_tar(path):
         raise UserError(f"{path} is an archive. Unpack it first: only plain and gzip files are read.")
-    root = root_name(_start(path))
+    root = root_name(start_of(path))
     what = f"XML with the root <{root}>, which is not" if root else "not in"
+    hint = "" if root else ", whose columns --column can name"
     names = ", ".join(known.name for known in FORMATS)
-    raise UserError(f"{path} is {what} a format that can be read. Convert it to one of: {names}.")
+    raise UserError(f"{path} is {what} a format that can be read. Convert it to one of: {names}{hint}.")
 
 
 def sniff(path: Path) -> Format | None:
@@ -96,7 +145,8 @@ def sniff(path: Path) -> Format | None:
     if not path.is_file():
         return None
     try:
-        return _recognise(path)
+        found = _recognise(path)
+        return None if found and found.must_be_named else found
     except UserError:
         name = path.name.lower().removesuffix(".gz")
         if any(name.endswith(known.suffixes) for known in FORMATS):
@@ -118,8 +168,8 @@ def is_vendor_raw(path: Path) -> bool:
 def _recognise(path: Path) -> Format | None:
     if _is_tar(path):  # Its members' text would be taken for its own.
         return None
-    start = _start(path)
-    if root := root_name(start):
+    start = start_of(path)
+    if (root := root_name(start)) not in (None, "mzSpecLib"):  # That is a heading, and no XML.
         return next((known for known in FORMATS if root in known.roots), None)
     return next((known for known in FORMATS if known.pattern and re.search(known.pattern, start)), None)
 
@@ -131,8 +181,3 @@ def _first_bytes(path: Path) -> bytes:
 
 def _is_tar(path: Path) -> bool:
     return _first_bytes(path)[257:263] in (b"ustar\0", b"ustar ")
-
-
-def _start(path: Path) -> bytes:
-    start = next(utf8_chunks(path, _START_BYTES), b"")
-    return start.replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"

@@ -20,7 +20,7 @@ NO_HIT = "a spectrum with no hit"
 NO_CHARGE = "a hit with no positive charge"
 WRONG_MASS = "a hit whose modifications do not give the mass that the file states"
 # Wide enough for masses rounded to a decimal, and far less than any modification.
-_MASS_TOLERANCE_DA, _AVERAGE_OVER_MONOISOTOPIC = 0.25, 1.00064
+MASS_TOLERANCE_DA, _AVERAGE_OVER_MONOISOTOPIC = 0.25, 1.00064
 _MASS_OF_BYTE = np.array([RESIDUE_MASSES.get(chr(byte), np.nan) for byte in range(256)])
 
 
@@ -88,7 +88,7 @@ def has_bare_mass(sequences: Sequence[str], stated: Sequence[float | None]) -> l
     bounds = np.frombuffer(column.buffers()[1], np.int32)[: len(column) + 1]
     letters = np.frombuffer(column.buffers()[2] or b"", np.uint8)[: bounds[-1]]
     masses = np.add.reduceat(np.append(_MASS_OF_BYTE[letters], 0), bounds)[:-1] + WATER
-    fits = np.abs(masses - np.array(stated, float)) <= _MASS_TOLERANCE_DA
+    fits = np.abs(masses - np.array(stated, float)) <= MASS_TOLERANCE_DA
     return (fits & (np.diff(bounds) > 0) & (np.diff(bounds) <= MAX_PEPTIDE_LENGTH)).tolist()
 
 
@@ -98,9 +98,9 @@ def first_of_mass(peptidoforms: Iterable[str], stated: float | None, is_average:
         if not stated:
             return peptidoform
         mass = neutral_mass(peptidoform)
-        if abs(stated - mass) <= _MASS_TOLERANCE_DA:
+        if abs(stated - mass) <= MASS_TOLERANCE_DA:
             return peptidoform
-        if is_average and abs(stated / _AVERAGE_OVER_MONOISOTOPIC - mass) <= _MASS_TOLERANCE_DA + 2e-4 * mass:
+        if is_average and abs(stated / _AVERAGE_OVER_MONOISOTOPIC - mass) <= MASS_TOLERANCE_DA + 2e-4 * mass:
             return peptidoform
     return None
 

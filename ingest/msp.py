@@ -6,56 +6,52 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
-from ingest.entries import Batcher, Entry
+from ingest.entries import Entry, entry_batches
 from ingest.errors import UserError
 from ingest.notations import canonical, label_mass
-from ingest.peaklists import sections
+from ingest.peaklists import records
 from ingest.peptidoform import TAG, sequence_fault, spell
 from ingest.schemas import Report
-from ingest.spectra import Peaks, check_peak_count, known
+from ingest.spectra import Floats, known
 
 _NAME = re.compile(r"(?:[A-Z-]\.(?=[A-Zn]))?(.+?)(?:\.[A-Z-])?/(\d{1,3})(?!\d)")
-_PAIR = re.compile(r' (Mods|Parent|Protein|Nreps|Remark|RetentionTime|ProForma|USI|Inst)=(?:"([^"]*)"|(\S*))')
+_PAIR = re.compile(
+    r' (Mods|Parent|Protein|Nreps|Remark|RetentionTime|ProForma|USI|Inst|Frag|iRT|IonMobility)=(?:"([^"]*)"|(\S*))'
+)
 _MODIFICATION = re.compile(r"[/(](-?\d+),(\w),((?:[^/()]|\([^()]*\))+?)(?=\)?(?:$|[/(]-?\d+,))")
 _DECORATION = re.compile(rf"[nc]?{TAG}|\(\w+\)")
-_FRAGMENTATION = re.compile(r"\((HCD|CID|ETD)[\w-]*\)")
+_FRAGMENTATION = re.compile(r"\((HCD|CID|ETD|EThcD|ETciD|ECD|UVPD)[\w-]*\)")
 # NIST's positions have no N-terminus, and SpectraST takes these for it when they stand first.
 _TERMINAL_AT_FIRST = ("Acetyl", "Carbamyl")
 
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """In schema LIBRARY_ENTRIES. The file's own peak annotations are not read."""
-    batcher, line = Batcher(report), 0
-    fields: dict[str, str] | None = None
-    mz = intensity = np.empty(0)
-    n_yielded = first_peak = 0
-    for section in sections(path):
-        entries, ends = [], [n_yielded]
-        for text, number, n_before in zip(section.lines, section.line_numbers, section.peaks_before, strict=True):
-            if not text:
-                continue
-            key, _, value = text.partition(":")
-            if (key := _key(key)) == "name":
-                if fields is not None:
-                    entries.append(_entry(path, line, fields, n_before - first_peak))
-                    ends.append(n_before)
-                elif n_before:
-                    raise UserError(f"{path}, line {number}: there are peaks before the first Name.")
-                fields, line, first_peak = {}, number, n_before
-            if value and fields is not None:
-                fields[key] = value.strip()
-        mz, intensity = np.concatenate([mz, section.mz]), np.concatenate([intensity, section.intensity])
-        if entries:
-            count = ends[-1] - n_yielded
-            yield from batcher.batches(entries, Peaks(np.array(ends) - n_yielded, mz[:count], intensity[:count]))
-            mz, intensity, n_yielded = mz[count:], intensity[count:], ends[-1]
-        _check_size(path, line, len(mz))
-    if fields is not None:
-        yield from batcher.batches([_entry(path, line, fields, len(mz))], Peaks(np.array([0, len(mz)]), mz, intensity))
-    batcher.finish()
+    return entry_batches(report, _entries(path, report))
+
+
+def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats]]:
+    """A wrong count of peaks shows a file that was cut short, or else one whose peaks a program has filtered."""
+    n_miscounted, fault = 0, None
+    for number, record in enumerate(records(path, lambda text: text[:4].lower() == "name" and ":" in text[:8])):
+        if number:
+            parts = (text.partition(":") for text in record.texts)
+            fields = {_key(key): value.strip() for key, _, value in parts if value}
+            announced, fault = fields.get("numpeaks", "no number of").rstrip(",;"), None
+            if announced != str(len(record.mz)):
+                fault = f"{path}, line {record.line}: the entry announces {announced} peaks and has {len(record.mz)}"
+                n_miscounted += 1
+                if not announced.isdecimal() or len(announced) > 9 or int(announced) < len(record.mz):
+                    raise UserError(f"{fault} lines of them. The file is damaged; copy or export it again.")
+            yield _entry(path, record.line, fields), record.mz, record.intensity
+        elif len(record.mz):
+            raise UserError(f"{path}: there are peaks before the first Name. Export the file again.")
+    if fault and n_miscounted == 1:
+        raise UserError(f"{fault} lines of them. The file is cut short; copy or export it again.")
+    if n_miscounted:
+        report.warnings.append(f"{n_miscounted:,} entries have fewer peaks than they announce")
 
 
 @lru_cache(maxsize=256)
@@ -63,26 +59,17 @@ def _key(text: str) -> str:
     return text.lower().replace(" ", "")
 
 
-def _check_size(path: Path, line: int, n_peaks: int) -> None:
-    try:
-        check_peak_count(n_peaks)
-    except ValueError as error:
-        raise UserError(f"{path}, line {line}: {error}.") from None
-
-
-def _entry(path: Path, line: int, fields: dict[str, str], n_peaks: int) -> Entry:
-    if fields.get("numpeaks", "").rstrip(",;") != str(n_peaks):
-        raise UserError(
-            f"{path}, line {line}: the entry announces {fields.get('numpeaks', 'no number of')} peaks and has "
-            f"{n_peaks} lines of them. The file is cut short or damaged; copy or export it again."
-        )
-    _check_size(path, line, n_peaks)
+def _entry(path: Path, line: int, fields: dict[str, str]) -> Entry:
     comment = fields.get("comment") or fields.get("comments", "")
     pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
-    name, kind = _NAME.match(fields.get("name", "")), _FRAGMENTATION.search(fields.get("fullname", ""))
+    name, kind = (
+        _NAME.match(fields.get("name", "")),
+        _FRAGMENTATION.search(fields.get("fullname") or f"({pairs.get('Frag')})"),
+    )
     try:
         mz = known(float((fields.get("precursormz") or pairs.get("Parent") or "0").replace(",", ".")))
         rt = known(float(pairs.get("RetentionTime", "0").split(",")[-1] or 0))  # SpectraST's third is the median.
+        irt, mobility = float(pairs["iRT"]) if pairs.get("iRT") else None, known(float(pairs.get("IonMobility") or 0))
         n_replicates = min(max(int(pairs.get("Nreps", "1").partition("/")[0] or 1), 1), 10**6)
     except ValueError as error:
         raise UserError(f"{path}, line {line}: in the entry that starts here, {error}. Mend the value.") from None
@@ -96,6 +83,8 @@ def _entry(path: Path, line: int, fields: dict[str, str], n_peaks: int) -> Entry
         rt,
         kind[1] if kind else "CID" if pairs.get("Inst") == "it" else None,
         pairs["USI"].replace("%3D", "=").replace("%22", '"') if "USI" in pairs else None,
+        irt,
+        mobility,
     )
 
 

@@ -14,11 +14,8 @@ from ingest.mzml_arrays import peak_arrays
 from ingest.mzml_markup import Markup, attribute, plain, spectra
 from ingest.native_ids import scan_in_native_id, scan_in_title
 from ingest.schemas import Report
-from ingest.spectra import NEGATIVE_MODE, PROFILE, Batcher, Floats, Header, Peaks, known
+from ingest.spectra import NEGATIVE_MODE, PROFILE, Floats, Header, known, spectrum_batches
 from ingest.xmlstream import Element, elements, local_name
-
-BATCH_PEAKS = 250_000
-BATCH_SPECTRA = 5_000
 
 _TERM = re.compile(r'accession="([^"]*)"([^<]*)')  # The accession, and the rest of its tag.
 _GROUP_REFERENCE = re.compile(r"<referenceableParamGroupRef\s[^>]*>")
@@ -45,27 +42,7 @@ class _Preamble:
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """The usable MS2 spectra, in schema SPECTRA. Other levels are passed over without being decoded."""
-    batcher = Batcher(path, report)
-    for headers, mz, intensity in _groups(_decoded_spectra(path, report)):
-        if batch := batcher.batch(headers, Peaks.join(mz, intensity)):
-            yield batch
-    batcher.finish()
-
-
-def _groups(
-    decoded: Iterator[tuple[Header, Floats, Floats]],
-) -> Iterator[tuple[list[Header], list[Floats], list[Floats]]]:
-    headers, mzs, intensities, peak_count = [], [], [], 0
-    for header, mz, intensity in decoded:
-        headers.append(header)
-        mzs.append(mz)
-        intensities.append(intensity)
-        peak_count += len(mz)
-        if peak_count >= BATCH_PEAKS or len(headers) >= BATCH_SPECTRA:
-            yield headers, mzs, intensities
-            headers, mzs, intensities, peak_count = [], [], [], 0
-    if headers:
-        yield headers, mzs, intensities
+    return spectrum_batches(path, report, _decoded_spectra(path, report))
 
 
 def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:

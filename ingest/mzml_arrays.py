@@ -85,9 +85,9 @@ def _encoding(body: str) -> _Encoding | None:
 
 def _decode(base64: bytes, encoding: _Encoding) -> np.ndarray:
     try:
-        data = _from_base64(base64)
+        data = from_base64(base64)
         if data and encoding.is_zlib:
-            data = _inflate(data)
+            data = inflate(data)
         if not data:
             return np.empty(0)
         if encoding.numpress:
@@ -99,16 +99,19 @@ def _decode(base64: bytes, encoding: _Encoding) -> np.ndarray:
         raise ValueError(f"the {encoding.kind} array cannot be decoded ({error})") from None
 
 
-def _from_base64(text: bytes) -> bytes:
+def from_base64(text: bytes) -> bytes:
     try:
         return binascii.a2b_base64(text, strict_mode=True)
     except binascii.Error:
         return binascii.a2b_base64(_WHITESPACE.sub(b"", text), strict_mode=True)
 
 
-def _inflate(data: bytes) -> bytes:
+def inflate(data: bytes) -> bytes:
     inflater = zlib.decompressobj()
-    inflated = inflater.decompress(data, _MAX_ARRAY_BYTES + 8)
+    try:
+        inflated = inflater.decompress(data, _MAX_ARRAY_BYTES + 8)
+    except zlib.error as error:
+        raise ValueError(f"its zlib stream is damaged ({error})") from None
     check_peak_count(len(inflated) // 8)
     if not inflater.eof:
         raise ValueError("its zlib stream is cut short")

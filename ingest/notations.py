@@ -29,7 +29,7 @@ def canonical(text: str) -> str:
     return spell(*read(text))
 
 
-def read(text: str) -> tuple[str, list[tuple[int, Mass]]]:
+def read(text: str, *, allows_any_letter: bool = False) -> tuple[str, list[tuple[int, Mass]]]:
     """The sequence, and the mass at each modified position."""
     body = text.strip()
     if flanked := _FLANKED.fullmatch(body):
@@ -51,6 +51,8 @@ def read(text: str) -> tuple[str, list[tuple[int, Mass]]]:
         at = token.end()
     sequence = "".join(letters)
     if fault := sequence_fault(sequence):
+        if allows_any_letter and sequence:  # For the caller to count as left out.
+            return sequence, []
         raise UserError(f"Cannot read the peptide {text[:120]!r}: it has {fault if sequence else 'no residues'}.")
     return sequence, [(position, label_mass(label, position, sequence)) for position, label in labels]
 

@@ -9,7 +9,7 @@ from ingest import formats
 from ingest.errors import UserError
 
 _SUFFIXES = re.compile(
-    r"(?:\.(?:gz|mzml|mzxml|mgf|ms2|cms2|dta|raw|d|wiff2?|mzid|mzidentml|pepxml|pep|t|xml|idxml|mztab|tsv|txt|csv|pin"
+    r"(?:\.(?:gz|mzml|mzxml|mgf|ms2|cms2|dta|raw|d|wiff2?|mzid|mzidentml|pepxml|pep|t|xml|idxml|mztab|tsv|txt|csv|pin|sqt|sage"
     r"|na)|_dta(?=\.txt))+$",
     re.IGNORECASE,
 )
@@ -37,8 +37,10 @@ def find_spectra(run: str, results: Path, offered: Sequence[Path], *, is_only_ru
             matches = _named(name, offered if is_offered else [path for each in folders for path in _files_in(each)])
             if matches := [path for path in matches if is_offered or _holds_spectra(path)]:
                 return _best(matches, name, run, results)
-    if is_only_run and len(offered) == 1:
-        return offered[0]
+    if is_only_run and (offered or not run_name(run)):
+        candidates = list(offered) or list(filter(_holds_spectra, _files_in(results.parent)))
+        if len(alike := {run_name(path) for path in candidates}) == 1:
+            return _best(candidates, alike.pop(), run, results)
     given = f"among the {len(offered)} spectrum files given, or " if offered else ""
     wanted = _file_name(run) if run_name(run) else "a run that it does not name"
     raise MissingSpectra(

@@ -3,7 +3,7 @@
 Peak lines are most of such a file and never reach Python: Arrow parses a block's worth at once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from ingest.errors import UserError
+from ingest.errors import UserError, located
+from ingest.limits import MAX_RECORD_LINES
 from ingest.prefetching import prefetched
-from ingest.spectra import Floats, Integers
+from ingest.spectra import Floats, Integers, check_peak_count
 from ingest.streams import Block, blocks
 
 BLOCK_BYTES = 4 * 2**20
@@ -147,3 +148,34 @@ def _first_doubtful_comma(values: pa.StringArray) -> int | None:
     ):
         return pc.index(has_comma, True).as_py()
     return None
+
+
+class Record(NamedTuple):
+    line: int
+    texts: list[str]  # Its lines that are not peaks, from the first.
+    mz: Floats
+    intensity: Floats
+
+
+def records(path: Path, is_start: Callable[[str], bool]) -> Iterator[Record]:
+    """The file cut before each line that starts a record. The first record is what comes before them all."""
+    texts: list[str] = []
+    line, first, passed = 1, 0, 0
+    mz = intensity = np.empty(0)
+    for section in sections(path):
+        mz = np.concatenate([mz[first - passed :], section.mz])
+        intensity, passed = np.concatenate([intensity[first - passed :], section.intensity]), first
+        for text, number, n_before in zip(section.lines, section.line_numbers, section.peaks_before, strict=True):
+            if is_start(text):
+                own = slice(first - passed, n_before - passed)
+                with located(path, line):
+                    check_peak_count(n_before - first)
+                yield Record(line, texts, mz[own], intensity[own])
+                line, texts, first = number, [], n_before
+            if text.strip():
+                texts.append(text.strip())
+        with located(path, line):
+            check_peak_count(len(mz) - (first - passed))
+            if len(texts) > MAX_RECORD_LINES:
+                raise ValueError(f"the record that starts here has more lines than the limit of {MAX_RECORD_LINES:,}")
+    yield Record(line, texts, mz[first - passed :], intensity[first - passed :])

@@ -80,6 +80,8 @@ LIBRARY_ENTRIES = pa.schema(
         ("rt_seconds", pa.float64()),
         ("fragmentation", pa.string()),
         ("usi", pa.string()),
+        ("irt", pa.float64()),
+        ("ion_mobility", pa.float64()),
         ("mz", PEAKS),
         ("intensity", PEAKS),
     ]

@@ -15,16 +15,30 @@ KNOWN = {
     "iprophet_probability": "probability",
     "peptideprophet_probability": "probability",
     **dict.fromkeys(
-        ("percolator:pep", "posterior error probability", "psm-level posterior error probability", "pep"),
+        (
+            "percolator:pep",
+            "percolator pep",
+            "mokapot pep",
+            "andromeda:pep",
+            "andromeda pep",
+            "posterior error probability",
+            "psm-level posterior error probability",
+            "pep",
+        ),
         "pep",
     ),
+    "peptideprophet probability": "probability",
+    "probability": "probability",
     "psm-level probability": "probability",
     "scaffold:peptide probability": "probability",
     **dict.fromkeys(
         (
             "ms-gf:evalue",
             "evalue",
+            "e-value",
+            "e_value",
             "expect",
+            "expectation",
             "comet:expectation value",
             "x!tandem:expect",
             "x\\!tandem:expect",
@@ -41,6 +55,7 @@ KNOWN = {
             "peptideshaker psm score",
             "percolator:score",
             "percolator_score",
+            "sage_discriminant_score",
             "mvh",
             "myrimatch:mvh",
             "fval",
@@ -57,6 +72,9 @@ KNOWN = {
             "xcorr_score",
             "comet:xcorr",
             "sequest:xcorr",
+            "ln(hyperscore)",
+            "search engine specific score",
+            "score",
         ),
         "higher",
     ),
@@ -77,7 +95,7 @@ def choose(counts: Mapping[str, int], top_hits: int, override: str | None = None
     found = ", ".join(sorted(names.values())) or "none"
     if override:
         name, _, kind = override.rpartition(":")
-        if kind not in KINDS:
+        if kind not in KINDS or override.lower() in names:
             name, kind = override, KNOWN.get(override.lower(), "")
         if name.lower() not in names:
             raise UserError(f"There is no score {name!r}. The scores are: {found}.")

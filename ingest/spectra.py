@@ -1,9 +1,9 @@
 """What every spectrum reader shares: clean the peaks, count what is unusable, build a SPECTRA batch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,12 @@ from ingest.schemas import SPECTRA, Report
 
 Floats: TypeAlias = NDArray[np.floating]
 Integers: TypeAlias = NDArray[np.int64]
+
+Described = TypeVar("Described")
+
+PEAKS_A_BATCH, SPECTRA_A_BATCH = 250_000, 5_000
+# Most neighbours are this near only in a profile, where each peak is a row of points.
+_PROFILE_STEP_TH, _PROFILE_SHARE, _FEWEST_PROFILE_POINTS = 0.05, 0.6, 100
 
 NO_PEAKS = "no peaks"
 NO_PRECURSOR = "no precursor m/z"
@@ -102,11 +108,15 @@ class Batcher:
         self._native_ids: set[str] = set()
         self._repeated_ids = 0
         self._impossible_peaks = 0
+        self._looks_like_profile = False
 
     def batch(self, headers: Sequence[Header | None], peaks: Peaks) -> pa.RecordBatch | None:
         """The usable spectra, if there are any. A header of None passes over its peak list."""
         peaks, impossible = clean(peaks)
         self._impossible_peaks += impossible
+        steps = np.diff(peaks.mz[:100_000])
+        if len(steps) > _FEWEST_PROFILE_POINTS:
+            self._looks_like_profile |= bool(np.mean((steps > 0) & (steps < _PROFILE_STEP_TH)) > _PROFILE_SHARE)
         counts = np.diff(peaks.offsets)
         is_usable = [self._is_usable(*pair) for pair in zip(headers, counts.tolist(), strict=True)]
         rows = [self._with_unique_id(row) for row, ok in zip(headers, is_usable, strict=True) if row and ok]
@@ -130,6 +140,8 @@ class Batcher:
             self._report.warnings.append(
                 f"{self._repeated_ids:,} spectra repeat an earlier identifier, and are named index=N instead"
             )
+        if self._looks_like_profile:
+            self._report.warnings.append(f"the peaks look like {PROFILE}")
         if self._impossible_peaks:
             self._report.warnings.append(
                 f"{self._impossible_peaks:,} peaks were dropped for an impossible m/z or intensity"
@@ -158,3 +170,28 @@ class Batcher:
             header = header._replace(native_id=native_id)
         self._native_ids.add(header.native_id)
         return header
+
+
+def spectrum_batches(
+    path: Path, report: Report, spectra: Iterable[tuple[Header, Floats, Floats]]
+) -> Iterator[pa.RecordBatch]:
+    """In schema SPECTRA, for readers that meet their spectra one at a time."""
+    batcher = Batcher(path, report)
+    for headers, peaks in in_groups(spectra):
+        if batch := batcher.batch(headers, peaks):
+            yield batch
+    batcher.finish()
+
+
+def in_groups(spectra: Iterable[tuple[Described, Floats, Floats]]) -> Iterator[tuple[list[Described], Peaks]]:
+    """Joined into groups of bounded size."""
+    described, mz, intensity, size = [], [], [], 0
+    for description, own_mz, own_intensity in spectra:
+        described.append(description)
+        mz.append(own_mz)
+        intensity.append(own_intensity)
+        if (size := size + len(own_mz)) >= PEAKS_A_BATCH or len(described) >= SPECTRA_A_BATCH:
+            yield described, Peaks.join(mz, intensity)
+            described, mz, intensity, size = [], [], [], 0
+    if described:
+        yield described, Peaks.join(mz, intensity)

@@ -10,11 +10,12 @@ from typing import TypeAlias
 from lxml import etree
 
 from ingest.errors import UserError
-from ingest.limits import MAX_XML_DEPTH
+from ingest.limits import MAX_RECORD_BYTES, MAX_XML_DEPTH
 from ingest.streams import open_binary, utf8_chunks
 
 Element: TypeAlias = etree._Element
 
+_START_BYTES = 2**16
 _CHUNK_BYTES = 2**17  # The tree of one chunk stays in the processor's cache.
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
 _COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
@@ -48,7 +49,7 @@ def elements(path: Path, *local_names: str) -> Iterator[Element]:
         collect_ids=False,
     )
     too_deep = etree.XPath("/*" * (MAX_XML_DEPTH + 1))
-    root = None
+    root, open_record, n_open_bytes = None, None, 0
     for chunk in chain([start], chunks, [None]):
         _feed(parser, chunk, path)
         if root is None:
@@ -60,7 +61,13 @@ def elements(path: Path, *local_names: str) -> Iterator[Element]:
         for event, element in parser.read_events():
             if event == "end" and (element is not root or name in wanted):
                 yield element
-        _discard_finished(root, wanted)
+        last = _discard_finished(root, wanted)
+        n_open_bytes, open_record = len(chunk or b"") + n_open_bytes * (last is open_record), last
+        if n_open_bytes > MAX_RECORD_BYTES:
+            raise UserError(
+                f"{path}, line {last.sourceline}: <{local_name(last)}> is larger than the limit of "
+                f"{MAX_RECORD_BYTES >> 20} MB. Export the file again."
+            )
 
 
 def document_chunks(path: Path, size: int) -> Iterator[bytes]:
@@ -73,6 +80,12 @@ def document_chunks(path: Path, size: int) -> Iterator[bytes]:
 def local_name(element: Element) -> str:
     """The tag without its namespace."""
     return element.tag.rpartition("}")[2]
+
+
+def start_of(path: Path) -> bytes:
+    """Enough of any file's text to tell its format by, with line feeds for line ends."""
+    start = next(utf8_chunks(path, _START_BYTES), b"")
+    return start.replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"
 
 
 def root_name(start: bytes) -> str | None:
@@ -123,8 +136,9 @@ def _depth_error(path: Path, line: int) -> UserError:
     )
 
 
-def _discard_finished(element: Element, wanted: frozenset[str]) -> None:
-    """Only a last child can still be open, so its elder siblings are no longer needed."""
+def _discard_finished(element: Element, wanted: frozenset[str]) -> Element:
+    """Only a last child can still be open, so its elder siblings are no longer needed. Returns the innermost."""
     while len(element) and local_name(element) not in wanted:
         del element[:-1]
         element = element[0]
+    return element

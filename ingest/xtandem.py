@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ingest.errors import UserError
-from ingest.hit_rows import HitRow, QueryRow, RowBatcher
+from ingest.errors import located
+from ingest.hit_rows import HitRow, QueryRow, hit_batches
 from ingest.naming import Mass
 from ingest.native_ids import native_id_in_title, scan_in_title, scan_number
 from ingest.peptidoform import PROTON
@@ -23,18 +23,18 @@ _SECONDS = re.compile(r"(?:PT)?(\d+(?:\.\d+)?)S?")
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """In schema PSMS. X!Tandem reports the best hit and its ties, and no lower rank."""
-    batcher, report.engine = RowBatcher(path, report), "X! Tandem"
+    report.engine = "X! Tandem"
+    return hit_batches(path, report, _found(path, report))
+
+
+def _found(path: Path, report: Report) -> Iterator[tuple[int, QueryRow, HitRow]]:
     for group in elements(path, "group"):
-        try:
+        with located(path, group.sourceline):
             if group.get("type") == "model":
-                batcher.add(_query(group), _hits(group))
-                yield from batcher.batches()
+                query = _query(group)
+                yield from ((group.sourceline, query, hit) for hit in _hits(group))
             elif group.get("type") == "parameters":
                 _read_parameters(group, report)
-        except (ValueError, TypeError, UserError) as error:
-            cause = "an attribute is missing" if isinstance(error, TypeError) else str(error).rstrip(".")
-            raise UserError(f"{path}, in the <group> at line {group.sourceline}: {cause}. Search again.") from error
-    yield from batcher.batches(is_last=True)
 
 
 def _query(group: Element) -> QueryRow:
@@ -51,8 +51,7 @@ def _query(group: Element) -> QueryRow:
     )
 
 
-def _hits(group: Element) -> list[HitRow]:
-    hits: dict[object, HitRow] = {}
+def _hits(group: Element) -> Iterator[HitRow]:
     for protein in group.iterfind("protein"):
         name = (protein.findtext("note[@label='description']") or protein.get("label", "")).split()[:1]
         if protein.get("label", "").endswith(":reversed"):  # Its own decoys are marked after the description.
@@ -66,12 +65,10 @@ def _hits(group: Element) -> list[HitRow]:
                 else:
                     placed.append((position, Mass.written(change.get("modified"), is_padded=True)))
             scores = {key: float(domain.get(key)) for key in _SCORES if domain.get(key)}
-            hit = HitRow(
-                int(group.get("z")), 1, sequence, tuple(placed), float(domain.get("mh")) - PROTON, [], None, scores
+            mass = float(domain.get("mh")) - PROTON
+            yield HitRow(
+                sequence, tuple(placed), int(group.get("z")), list(name), scores, rank=1, stated_masses=(mass,)
             )
-            proteins = hits.setdefault((sequence, hit.modifications), hit).proteins
-            proteins += [word for word in name if word not in proteins]
-    return list(hits.values())
 
 
 def _read_parameters(group: Element, report: Report) -> None:

@@ -13,9 +13,9 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import status
-from kb.names import DECOY_METHODS, one_of
 from kb.resources import Resources
 from kb.store import connection
+from kb.store.rows import records
 from kb.udfs import register_udfs
 
 if TYPE_CHECKING:
@@ -57,8 +57,14 @@ class KnowledgeBase:
         vouch: bool = False,
         background: str | Sequence[str] = (),
         background_peptides: PathLike | None = None,
+        columns: Mapping[str, str] | None = None,
+        scheduler: str | None = None,
+        dry_run: bool = False,
     ) -> "pd.DataFrame":
-        """Add results and spectra to a dataset, creating the file if need be. Returns the new `searches` rows."""
+        """Add results and spectra to a dataset, creating the file if need be. Returns the new `searches` rows.
+
+        A dry run changes nothing, and the frame's `attrs` hold the `files` and the `links` that it found.
+        """
         from kb.evidence.addition import add_dataset
         from kb.evidence.request import Request
         from kb.names import fragmentation_named
@@ -80,10 +86,61 @@ class KnowledgeBase:
             vouch=vouch,
             background=_several(background),
             background_peptides=_path(background_peptides),
+            columns=dict(columns or {}),
+            scheduler=scheduler,
         )
-        with self._writing(create=True) as con:
-            added = add_dataset(con, request, connection.scratch_folder(self.path))
-            return con.execute("from searches where search_id in ?::integer[] order by search_id", [added]).df()
+        with self._writing(create=True, is_trial=dry_run) as con:
+            added = add_dataset(con, request, self.path)
+            searches = con.execute("from searches where search_id in ?::integer[] order by search_id", [added]).df()
+            if dry_run:
+                searches.attrs = {name: records(con, query, [added]) for name, query in status.OF_SEARCHES.items()}
+            return searches
+
+    def identify(
+        self,
+        spectra: PathLike | Sequence[PathLike],
+        *,
+        dataset: str,
+        fasta: PathLike | Sequence[PathLike],
+        engine: str = "sage",
+        preset: str = "tryptic",
+        precursor_tolerance: str | None = None,
+        fragment_tolerance: str | None = None,
+        enzyme: str | None = None,
+        missed_cleavages: int | None = None,
+        fixed: str | Sequence[str] | None = None,
+        variable: str | Sequence[str] | None = None,
+        kind: str | None = None,
+        accession: str | None = None,
+        contributor: str | None = None,
+        metadata: Mapping[str, str] | None = None,
+        psm_fdr: float = 0.01,
+        decoy_tag: str | None = None,
+        scheduler: str | None = None,
+    ) -> "pd.DataFrame":
+        """Search spectra with Sage, Comet or X!Tandem, and ingest the outcome. Returns the new `searches` rows.
+
+        A modification is written `Oxidation@M`. Settings that are given replace the preset's.
+        """
+        from kb.engines.identification import identify
+        from kb.engines.settings import search_settings
+        from kb.evidence.request import Request
+
+        lists = {"fixed": fixed, "variable": variable}
+        settings = search_settings(
+            preset,
+            precursor_tolerance=precursor_tolerance,
+            fragment_tolerance=fragment_tolerance,
+            enzyme=enzyme,
+            missed_cleavages=missed_cleavages,
+            **{name: None if given is None else _several(given) for name, given in lists.items()},
+        )
+        described: dict[str, Any] = {"kind": kind, "accession": accession, "contributor": contributor}
+        described |= {"metadata": metadata or {}, "psm_fdr": psm_fdr, "decoy_tag": decoy_tag, "scheduler": scheduler}
+        request = Request(_paths(spectra), dataset, _paths(fasta), **described)
+        with self._resources.applied(), connection.explaining_faults(self.path):
+            files, fastas = identify(self.path, request, engine, settings)
+        return self.ingest(files, dataset=dataset, fasta=fastas, **described)
 
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
@@ -104,13 +161,14 @@ class KnowledgeBase:
         *,
         datasets: str | Sequence[str] | None = None,
         where: str | Sequence[str] | None = None,
+        irt: PathLike | None = None,
         full: bool = False,
         **settings: Any,
     ) -> "pd.DataFrame":
         """Build or update a library, and return its row of `releases`.
 
         `datasets` and `where` (`"tissue=liver"`, `"kind!=synthetic"`) choose its runs; an empty list takes all.
-        The library keeps its choice and its settings for later builds.
+        `irt` is a table of peptides and their iRT values; `""` drops it. The library keeps all these for later builds.
         """
         from kb.library.building import build
 
@@ -118,7 +176,7 @@ class KnowledgeBase:
         if datasets is not None or where is not None:
             conditions = [f"dataset={name}" for name in _several(datasets or ())] + _several(where or ())
         with self._writing() as con:
-            build(con, library, settings, conditions, full)
+            build(con, library, settings, conditions, None if irt is None else os.fspath(irt), full)
             return _last_releases(con, [library])
 
     def import_library(self, path: PathLike, library: str, **settings: Any) -> "pd.DataFrame":
@@ -185,21 +243,35 @@ class KnowledgeBase:
             return delivery.deliver(con, search(con, self.path, options))
 
     def export(
-        self, path: PathLike, library: str = "main", *, decoys: bool = False, decoy_method: str = "reverse"
+        self,
+        path: PathLike,
+        library: str = "main",
+        *,
+        decoys: bool = False,
+        decoy_method: str = "reverse",
+        proteins: str | Sequence[str] = (),
+        proteotypic: bool = False,
+        picks: int | None = None,
+        table: str = "assay",
+        fragments: int | None = None,
+        ions: str = "b,y,c,z",
+        mz_range: tuple[float, float] = (200.0, 2000.0),
+        min_ion_length: int = 3,
+        max_fragment_charge: int = 2,
     ) -> "pd.DataFrame":
-        """Write a library in the format of the path's suffix. Returns one row that says what was written."""
+        """Write a library in the format of the path's suffix. Returns one row that says what was written.
+
+        The arguments from `table` on are for .tsv and .csv.
+        """
         import pandas as pd
 
-        from kb.export.libraries import export
+        from kb.export.libraries import Choice, export
+        from kb.export.transitions import Rules
 
+        choice = Choice(library, decoys, decoy_method, _several(proteins), proteotypic, picks)
+        rules = Rules(table, fragments, ions, (mz_range[0], mz_range[1]), min_ion_length, max_fragment_charge)
         with self._reading() as con:
-            return pd.DataFrame(
-                [
-                    export(
-                        con, self.path, Path(path), library, decoys, one_of("decoy method", decoy_method, DECOY_METHODS)
-                    )
-                ]
-            )
+            return pd.DataFrame([export(con, self.path, Path(path), choice, rules)])
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """The result of a read-only query, which can use the spectral functions."""
@@ -334,8 +406,8 @@ class KnowledgeBase:
             yield con
 
     @contextmanager
-    def _writing(self, *, create: bool = False) -> Iterator[Connection]:
-        with self._resources.applied(), connection.transaction(self.path, create=create) as con:
+    def _writing(self, *, create: bool = False, is_trial: bool = False) -> Iterator[Connection]:
+        with self._resources.applied(), connection.transaction(self.path, create=create, is_trial=is_trial) as con:
             yield con
 
 

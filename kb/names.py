@@ -11,6 +11,10 @@ SPECTRUM_METHODS = ("representative", "consensus", "best")
 QUALITY_LEVELS = ("q0", "q1", "q2")
 DECOY_METHODS = ("reverse", "shuffle")
 SEARCH_SCORES = ("learned", "cosine", "msrobin", "coss_cosine", "entropy_similarity", "f_value")
+TABLES = ("assay", "transitions", "inclusion")
+ENGINES = ("sage", "comet", "xtandem")
+PRESETS = ("tryptic", "massive-kb")
+ENZYMES = ("trypsin", "trypsin/p", "lys-c", "arg-c", "glu-c", "chymotrypsin")
 FRAGMENTATIONS = ("HCD", "CID", "ETD", "EThcD", "ETciD", "ECD", "UVPD")
 
 

@@ -33,6 +33,31 @@ qualify release = max(release) over (partition by library)
 order by library
 """
 
+# What a dry run shows of the searches that it would add.
+OF_SEARCHES = {
+    "files": """
+        select distinct path, role, format, source_files.decoy_rule
+        from source_files
+        where file_id in (
+            select file_id from search_files where search_id in $1::integer[]
+            union select file_id from search_runs join runs using (run_id) where search_id in $1::integer[]
+        )
+        order by role, path
+    """,
+    "links": """
+        select search, run, path as spectra, link_method, count(distinct spectrum_id) as n_linked
+        from psms
+        join scans using (spectrum_id)
+        join search_runs using (search_id, run_id)
+        join searches using (search_id)
+        join runs using (run_id)
+        left join source_files using (file_id)
+        where search_id in ?::integer[]
+        group by search_id, search, run, path, link_method
+        order by search_id, run
+    """,
+}
+
 
 def is_stale(con: Connection, library: str) -> bool:
     return bool(scalar(con, f"select ? in ({_STALE})", [library]))

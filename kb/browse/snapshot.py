@@ -28,7 +28,8 @@ def write_snapshot(con: Connection, path: Path) -> dict[str, Table]:
     tables = tomllib.loads((bundled_folder("datasette") / "snapshot.toml").read_text(encoding="utf-8"))
     owners = {table["key"]: name for name, table in reversed(tables.items()) if "key" in table}
     comments = {each.name: each.comment for each in read_definitions("schema") + read_definitions("views")}
-    glossary, described = column_glossary(), {}
+    glossary = column_glossary()
+    described: dict[str, Table] = {}
     with closing(sqlite3.connect(path)) as lite, progress.step("Writing the snapshot", len(tables)) as advance:
         lite.executescript("pragma journal_mode = off; pragma synchronous = off; pragma cache_size = -200000")
         for name, table in tables.items():

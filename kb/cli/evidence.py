@@ -1,5 +1,6 @@
 """Commands that change the evidence."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,28 +9,43 @@ import click
 from kb.cli import reports
 from kb.cli.command import PATH, on_database, pairs
 from kb.cli.terminal import say
-from kb.names import KINDS
+from kb.names import ENGINES, ENZYMES, KINDS, PRESETS
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
 
 
+def dataset_options(command: Callable[..., None]) -> Callable[..., None]:
+    """What `ingest` and `identify` share."""
+    options = (
+        click.option("--dataset", required=True, metavar="NAME", help="The dataset to add to; new or existing."),
+        click.option("--fasta", multiple=True, type=PATH, help="The proteins of the search. Repeatable."),
+        click.option("--kind", type=click.Choice(KINDS), help="What the samples were.  [default: lysate]"),
+        click.option("--accession", help="The dataset's public accession, such as PXD001077; it goes into USIs."),
+        click.option("--contributor", help="Who to credit."),
+        click.option("--meta", multiple=True, metavar="KEY=VALUE", help="Any other fact about it. Repeatable."),
+        click.option("--psm-fdr", default=0.01, show_default=True, metavar="SHARE", help="Of each search."),
+        click.option("--decoy-tag", metavar="TEXT", help="What marks a decoy's accession.  [default: detected]"),
+        click.option("--scheduler", metavar="ADDRESS", help="Send each file's work to this Dask scheduler."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
 @click.command()
 @on_database
 @click.argument("files", metavar="FILE...", nargs=-1, type=PATH)
-@click.option("--dataset", required=True, metavar="NAME", help="The dataset to add to; new or existing.")
-@click.option("--fasta", multiple=True, type=PATH, help="The proteins that were searched. Repeatable.")
-@click.option("--kind", type=click.Choice(KINDS), help="What the samples were.  [default: lysate]")
-@click.option("--accession", help="The dataset's public accession, such as PXD001077; it goes into USIs.")
-@click.option("--contributor", help="Who to credit.")
-@click.option("--meta", multiple=True, metavar="KEY=VALUE", help="Any other fact about the dataset. Repeatable.")
-@click.option("--psm-fdr", default=0.01, show_default=True, help="The FDR at which each search is accepted.")
+@dataset_options
+@click.option("--dry-run", is_flag=True, help="Show what is recognised, paired and linked, and change nothing.")
+@click.option(
+    "--column", multiple=True, metavar="ROLE=NAME", help="A plain table's column, as in peptide=Seq. Repeatable."
+)
 @click.option(
     "--score",
     metavar="NAME[:KIND]",
     help="The engine's score to use; KIND is e_value, p_value, pep, probability, higher or lower.  [default: detected]",
 )
-@click.option("--decoy-tag", metavar="TEXT", help="What marks a decoy's accession.  [default: detected]")
 @click.option("--fragmentation", metavar="TYPE", help="HCD, CID, ETD...  [default: from the file or the matches]")
 @click.option("--one-search", is_flag=True, help="Estimate one FDR over all the result files.")
 @click.option("--identifications-only", is_flag=True, help="Keep results whose spectra are not among the files.")
@@ -41,7 +57,9 @@ if TYPE_CHECKING:
     help="A synthetic pool's background runs, as in 'other_*'.",
 )
 @click.option("--background-peptides", type=PATH, help="The peptides synthesised in those runs, one on each line.")
-def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
+def ingest(
+    base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], column: tuple[str, ...], **options: Any
+) -> None:
     """Add search results, their spectra and sample sheets (SDRF) to a dataset.
 
     Each FILE is a file or a folder, plain or gzipped; its format is told from its content. Spectra are also sought
@@ -51,7 +69,40 @@ def ingest(base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...]
     Example:
       kb ingest lab.duckdb results/ spectra/ --dataset liver --fasta human.fasta --meta tissue=liver
     """
-    reports.print_searches(base.ingest(files, metadata=pairs("--meta", meta), **options))
+    searches = base.ingest(files, metadata=pairs("--meta", meta), columns=pairs("--column", column), **options)
+    if options["dry_run"]:
+        reports.print_pairing(searches.attrs)
+    reports.print_searches(searches)
+    if options["dry_run"]:
+        say("This was a dry run: nothing was stored.")
+
+
+@click.command()
+@on_database
+@click.argument("spectra", metavar="SPECTRA...", nargs=-1, required=True, type=PATH)
+@dataset_options
+@click.option("--engine", type=click.Choice(ENGINES), default="sage", show_default=True, help="Sage is built in.")
+@click.option(
+    "--preset", type=click.Choice(PRESETS), default="tryptic", show_default=True, help="docs/identify.md has them."
+)
+@click.option("--precursor-tolerance", metavar="SIZE", help="In ppm or Da.  [default: 10ppm]")
+@click.option("--fragment-tolerance", metavar="SIZE", help="In ppm or Da.  [default: 20ppm; 0.5Da for ion traps]")
+@click.option("--enzyme", type=click.Choice(ENZYMES, case_sensitive=False), help="[default: trypsin]")
+@click.option("--missed-cleavages", type=int, metavar="N", help="[default: 2]")
+@click.option("--fixed", multiple=True, metavar="NAME@SITES", help="As in TMT6plex@^K, or none. Repeatable.")
+@click.option("--variable", multiple=True, metavar="NAME@SITES", help="As in Phospho@STY, or none. Repeatable.")
+def identify(base: "KnowledgeBase", spectra: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
+    """Search spectra against proteins with Sage, Comet or X!Tandem, and add the results to a dataset.
+
+    Decoys are added where the FASTA has none. --fixed and --variable replace the preset's modifications. The engine's
+    files are kept in DB.results.
+
+    \b
+    Example:
+      kb identify lab.duckdb spectra/ --dataset liver --fasta human.fasta
+    """
+    options |= {name: options[name] or None for name in ("fixed", "variable")}
+    reports.print_searches(base.identify(spectra, metadata=pairs("--meta", meta), **options))
 
 
 @click.command()
@@ -72,4 +123,4 @@ def remove(base: "KnowledgeBase", dataset: str | None, library: str | None) -> N
         reports.print_release(base, releases[row : row + 1])
 
 
-COMMANDS = [ingest, remove]
+COMMANDS = [ingest, identify, remove]

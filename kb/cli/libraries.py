@@ -9,7 +9,7 @@ import click
 from kb.cli import reports
 from kb.cli.command import PATH, library_option, on_database, pairs
 from kb.cli.terminal import say
-from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, SPECTRUM_METHODS
+from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, SPECTRUM_METHODS, TABLES
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -51,6 +51,7 @@ def _settings(others: tuple[str, ...], named: dict[str, Any]) -> dict[str, Any]:
 @click.option("--precursor-fdr", type=float, metavar="SHARE", help="Local precursor FDR.  [default: 0.01]")
 @click.option("--protein-fdr", type=float, metavar="SHARE", help="Picked protein FDR.  [default: 0.01]")
 @entry_options
+@click.option("--irt", metavar="FILE", help="A table of peptides and their iRT values, to give every entry one.")
 @click.option("--full", is_flag=True, help="Redo all spectrum work. The result is the same.")
 def build(
     base: "KnowledgeBase",
@@ -59,6 +60,7 @@ def build(
     where: tuple[str, ...],
     takes_all: bool,
     others: tuple[str, ...],
+    irt: str | None,
     full: bool,
     **named: Any,
 ) -> None:
@@ -72,7 +74,7 @@ def build(
       kb build lab.duckdb --library liver --where tissue=liver --set best_site_only=false
     """
     choice: dict[str, Any] = {"datasets": datasets, "where": where} if datasets or where or takes_all else {}
-    reports.print_release(base, base.build(library, full=full, **choice, **_settings(others, named)))
+    reports.print_release(base, base.build(library, irt=irt, full=full, **choice, **_settings(others, named)))
 
 
 @click.command("import")
@@ -83,7 +85,7 @@ def build(
 def import_(base: "KnowledgeBase", file: Path, library: str, others: tuple[str, ...], **named: Any) -> None:
     """Read another program's library.
 
-    It can be msp, sptxt or annotated MGF. Replicates in the file merge into a consensus. DB is created if it does
+    It can be msp, sptxt, mzSpecLib, blib or annotated MGF. Replicates in the file merge into a consensus. DB is created if it does
     not exist.
 
     \b
@@ -119,14 +121,29 @@ def combine(
 @library_option
 @click.option("--decoys", is_flag=True, help="Include a generated decoy for each target, and the database decoys.")
 @click.option("--decoy-method", type=click.Choice(DECOY_METHODS), default="reverse", show_default=True)
+@click.option("--protein", "proteins", multiple=True, metavar="ACCESSION", help="Only these proteins. Repeatable.")
+@click.option("--proteotypic", is_flag=True, help="Only proteotypic precursors.")
+@click.option("--picks", type=click.IntRange(min=1), metavar="N", help="Only each protein's first N of those.")
+@click.option(
+    "--table", type=click.Choice(TABLES), default="assay", show_default=True, help="What a .tsv or .csv holds."
+)
+@click.option("--fragments", type=int, metavar="N", help="For each precursor.  [default: 12; 5 in a transition list]")
+@click.option("--ions", default="b,y,c,z", show_default=True, metavar="SERIES", help="The fragments' series.")
+@click.option("--mz-range", type=(float, float), default=(200, 2000), show_default=True, metavar="LOW HIGH")
+@click.option("--min-ion-length", default=3, show_default=True, metavar="N", help="The fewest residues in a fragment.")
+@click.option("--max-fragment-charge", default=2, show_default=True, metavar="N")
 def export(base: "KnowledgeBase", out: Path, library: str, **options: Any) -> None:
-    """Write a library as MGF or sptxt.
+    """Write a library for another program.
 
-    The suffix of OUT gives the format: .mgf or .sptxt, with or without .gz.
+    The suffix of OUT gives the format: .mgf, .sptxt, .msp or .mzSpecLib.txt, with or without .gz; .blib; .parquet;
+    or .tsv or .csv for a table. That is the assay table of DIA-NN, OpenSWATH and Skyline, or else a transition or
+    inclusion list of the proteotypic precursors.
 
     \b
-    Example:
+    Examples:
       kb export lab.duckdb library.sptxt
+      kb export lab.duckdb assays.tsv
+      kb export lab.duckdb srm.csv --table transitions --protein P02768 --picks 3 --ions y --fragments 4
     """
     written = base.export(out, library, **options).iloc[0]
     say(f"Wrote {written.n_entries:,} entries to {out}.")

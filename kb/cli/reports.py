@@ -31,6 +31,15 @@ def print_searches(searches: "pd.DataFrame") -> None:
         )
 
 
+def print_pairing(found: dict[Any, Any]) -> None:
+    for names, rows in (
+        (["file", "holds", "format", "decoy rule"], found["files"]),
+        (["search", "run", "spectrum file", "linked by", "spectra"], found["links"]),
+    ):
+        print_rows(names, [list(row.values()) for row in rows])
+        print()
+
+
 def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
     release: dict[Any, Any] = releases.iloc[0].to_dict()
     funnel = base.sql(

@@ -16,37 +16,40 @@ from kb.evidence.datasets import Dataset
 from kb.evidence.fastas import add_fasta
 from kb.evidence.hits import stage_hits
 from kb.evidence.request import Request, Source, find_sources
+from kb.evidence.rescoring import apply_rescorings
 from kb.evidence.samples import add_sample_sheet
 from kb.evidence.scoring import judge
 from kb.evidence.searches import Search, plan_searches
+from kb.evidence.shard_folder import ShardFolder, shard_folder
 from kb.evidence.shards import Shard
 from kb.evidence.unplaced import store_reported_proteins
-from kb.evidence.workers import ShardWriter
 from kb.names import some
 from kb.store.rows import Operation, column, insert_row, next_id, records
 
 log = logging.getLogger(__name__)
 
 # Searches are merged in groups of about this many hits: it bounds memory, and shares the fixed costs.
-HITS_A_MERGE = 1_000_000
+HITS_A_MERGE = 400_000
 
 SpectraByRun = dict[tuple[Path, str], Shard | None]
 
 
-def add_dataset(con: Connection, request: Request, scratch: Path, *own_results: Source) -> list[int]:
+def add_dataset(con: Connection, request: Request, database: Path, *own_results: Source) -> list[int]:
     """Returns the IDs of the new searches. `own_results` are those that SpectraKB made itself."""
     by_role = _sources_by_role(request, own_results)
     dataset = Dataset.open(con, Operation(con, "ingest", _settings(request)), request)
-    search_ids = _add_searches(dataset, request, by_role, scratch)
+    with shard_folder(database, request.scheduler) as writer:
+        search_ids = _add_searches(dataset, request, by_role, writer)
     for source in by_role["samples"]:
         add_sample_sheet(dataset, source)
     return search_ids
 
 
-def _add_searches(dataset: Dataset, request: Request, by_role: dict[str, list[Source]], scratch: Path) -> list[int]:
+def _add_searches(
+    dataset: Dataset, request: Request, by_role: dict[str, list[Source]], writer: ShardFolder
+) -> list[int]:
     con = dataset.con
     pool_peptides = read_background_peptides(dataset, request)
-    writer = ShardWriter(scratch)
     results = _unseen(dataset, by_role["results"], writer, request)
     with progress.step("Reading proteins"):
         fasta_ids = [add_fasta(dataset, source, request.decoy_tag) for source in by_role["proteins"]]
@@ -60,8 +63,9 @@ def _add_searches(dataset: Dataset, request: Request, by_role: dict[str, list[So
         log.warning("With no --background runs, a pool's few decoys must show all its errors.")
     # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
     writer.write(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []))
-    searches = plan_searches(writer.write(results), request)
-    spectra = _read_spectra(writer, writer.write(results), by_role["spectra"], request)
+    shards = apply_rescorings(con, writer.write(results))
+    searches = plan_searches(shards, request)
+    spectra = _read_spectra(writer, shards, by_role["spectra"], request)
     for number, search in enumerate(searches):
         search.search_id = next_id(con, "searches", "search_id") + number
     with progress.step("Scoring searches", sum(search.n_hits for search in searches)) as advance:
@@ -76,13 +80,15 @@ def _sources_by_role(request: Request, own_results: Sequence[Source]) -> dict[st
     for source in find_sources(request.fasta):
         if source.format.role != "proteins" and source.path in [path.absolute() for path in request.fasta]:
             raise UserError(f"{source.path} was given as a FASTA, but is {source.format.name}.")
-    for source in find_sources([*request.files, *request.fasta]):
+    for source in find_sources([*request.files, *request.fasta], request.columns):
         if source.format.role not in by_role:
             raise UserError(f"{source.path} is a spectral library. Read it with `kb import`.")
         by_role[source.format.role].append(source)
     if by_role["spectra"] and not by_role["results"]:
         names = some([source.path.name for source in by_role["spectra"]])
-        raise UserError(f"No search results came with the spectra ({names}). Add the result files.")
+        raise UserError(
+            f"No search results came with the spectra ({names}). Add the result files, or run `kb identify`."
+        )
     return by_role
 
 
@@ -93,7 +99,7 @@ def _settings(request: Request) -> dict[str, object]:
     return settings
 
 
-def _unseen(dataset: Dataset, results: list[Source], writer: ShardWriter, request: Request) -> list[Source]:
+def _unseen(dataset: Dataset, results: list[Source], writer: ShardFolder, request: Request) -> list[Source]:
     unseen: dict[str, Source] = {}
     for source in results:
         checksum = writer.checksums[source.path] = sha256(source.path)
@@ -107,7 +113,7 @@ def _unseen(dataset: Dataset, results: list[Source], writer: ShardWriter, reques
 
 
 def _check_same_options(dataset: Dataset, file_id: int, source: Source, request: Request) -> None:
-    (stored,) = records(
+    stored, *_ = records(
         dataset.con,
         """
         select psm_fdr, score_name, bool_or(link_method = 'no spectra') as lacks_spectra
@@ -119,9 +125,9 @@ def _check_same_options(dataset: Dataset, file_id: int, source: Source, request:
     )
     differences = {
         f"at a PSM FDR of {stored['psm_fdr']:g}": stored["psm_fdr"] != request.psm_fdr,
-        f"scored by {stored['score_name']}": not (request.score or stored["score_name"]).startswith(
-            stored["score_name"]
-        ),
+        f"scored by {stored['score_name']}": not (request.score or stored["score_name"])
+        .lower()
+        .startswith(stored["score_name"].lower()),
         "without its spectra": stored["lacks_spectra"] and not request.identifications_only,
     }
     for how, differs in differences.items():
@@ -133,7 +139,7 @@ def _check_same_options(dataset: Dataset, file_id: int, source: Source, request:
 
 
 def _read_spectra(
-    writer: ShardWriter, results: Sequence[Shard], offered: Sequence[Source], request: Request
+    writer: ShardFolder, results: Sequence[Shard], offered: Sequence[Source], request: Request
 ) -> SpectraByRun:
     paired = {
         (shard.path, run): source
@@ -171,12 +177,13 @@ def _merge(
     for search in searches:
         file_ids = list(fasta_ids)
         for shard in search.shards:
-            source = shard.source
-            file_ids.append(dataset.add_file(source.path, "results", source.format.name, shard.sha256, shard.report))
+            for each in (shard, *shard.rescorings):
+                source = each.source
+                file_ids.append(dataset.add_file(source.path, "results", source.format.name, each.sha256, each.report))
             for name in sorted(shard.queries_by_run):
                 run = runs.locate(dataset, search.search_id, shard, name, spectra[shard.path, name], request.background)
                 linked[run.run_id] = run
-        con.execute("insert into search_files select ?, unnest(?)", [search.search_id, file_ids])
+        con.execute("insert into search_files select ?, unnest(?)", [search.search_id, sorted(set(file_ids))])
     if request.background and not column(con, "select 1 from located where is_background limit 1"):
         listed = some(sorted(run.name for run in linked.values()))
         raise UserError(f"--background {' '.join(request.background)} matches none of the runs: {listed}.")

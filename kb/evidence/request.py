@@ -33,6 +33,8 @@ class Request:
     vouch: bool = False
     background: Sequence[str] = ()
     background_peptides: Path | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         check_name("dataset", self.dataset)
@@ -50,7 +52,7 @@ class Source:
     format: formats.Format
 
 
-def find_sources(paths: Sequence[Path]) -> list[Source]:
+def find_sources(paths: Sequence[Path], columns: Mapping[str, str] | None = None) -> list[Source]:
     """Every named file, which must be readable, and every readable file under a named folder."""
     found: dict[Path, Source] = {}
     for path in map(Path.absolute, paths):
@@ -59,7 +61,7 @@ def find_sources(paths: Sequence[Path]) -> list[Source]:
             if not sources:
                 raise UserError(f"{path} holds no spectra, search results or FASTA in a format that is read.")
         else:
-            sources = [Source(path, formats.detect(path))]
+            sources = [Source(path, formats.detect(path, columns))]
         for source in sources:
             found.setdefault(source.path.resolve(), source)
     return [found[key] for key in sorted(found)]

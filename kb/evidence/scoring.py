@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 # Probabilities are printed to four decimals, so 1.0000 means no more than this.
 LEAST_ERROR_OF_A_PROBABILITY = 5e-5
+DECOY_LEAD_SIGMAS = 5
 _BOUNDS = {"e_value": (0, None), "p_value": (0, 1), "pep": (0, 1), "probability": (0, 1)}
 
 
@@ -54,6 +55,8 @@ def judge(con: Connection, searches: Sequence[Search], kind: str, psm_fdr: float
         """
     )
     for search in searches:
+        if search.score.kind in ("higher", "lower"):
+            _check_direction(con, search)
         if search.score.kind not in ("pep", "probability"):
             _estimate_errors(con, search, methods[search.search_id])
     con.execute(
@@ -88,6 +91,28 @@ def _check_range(search: Search, lowest: float | None, highest: float | None) ->
         raise UserError(
             f"{search.name}: {search.score.name} runs from {lowest:g} to {highest:g}, which a score of kind "
             f"{search.score.kind} cannot. Give its kind with --score NAME:KIND."
+        )
+
+
+def _check_direction(con: Connection, search: Search) -> None:
+    """Decoys that plainly outscore the targets show a score that was read the wrong way round."""
+    lead = scalar(
+        con,
+        """
+        select corr(is_decoy::integer, place) * sqrt(count(*))
+        from (
+            select is_decoy, percent_rank() over (order by strength) as place
+            from ranked
+            where search_id = ? and engine_rank = 1 and strength is not null and not is_background
+        )
+        """,
+        [search.search_id],
+    )
+    if lead is not None and lead > DECOY_LEAD_SIGMAS:
+        other = "lower" if search.score.kind == "higher" else "higher"
+        raise UserError(
+            f"{search.name}: the decoys have better values of {search.score.name} than the targets. If {other} is "
+            f"better, pass --score '{search.score.name}:{other}'; else check which hits are marked as decoys."
         )
 
 

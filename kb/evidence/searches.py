@@ -13,6 +13,7 @@ from ingest.errors import UserError
 from ingest.pairing import run_name
 from kb.evidence.fastas import label_identifiers
 from kb.evidence.request import Request
+from kb.evidence.rescoring import PEP_NAMES
 from kb.evidence.shards import Shard
 
 log = logging.getLogger(__name__)
@@ -71,12 +72,18 @@ def fdr_method(search: Search, has_decoys: bool, kind: str, vouch: bool) -> str:
 
 def _search(shards: list[Shard], request: Request) -> Search:
     counts = sum((shard.top_hits_by_score for shard in shards), Counter[str]())
+    is_rescored = any(shard.rescorings for shard in shards)
+    rescored_by = next((name for name in PEP_NAMES if counts[name] and is_rescored), None)
     try:
-        score = scores.choose(counts, sum(shard.queries_by_run.total() for shard in shards), request.score)
+        n_queries = sum(shard.queries_by_run.total() for shard in shards)
+        score = scores.choose(counts, n_queries, request.score or rescored_by)
     except UserError as error:
         raise UserError(f"{shards[0].source.path}: {error}") from error
     for shard in shards:
-        if not shard.top_hits_by_score[score.name]:
+        # A rescoring's own competition has dealt with the decoys, which it need not list.
+        if not shard.top_hits_by_score[score.name] and not (
+            is_rescored and _holds_only_decoys(shard, request.decoy_tag)
+        ):
             raise UserError(
                 f"{shard.source.path} lacks the score {score.name} of the files that it is grouped with. "
                 "Ingest it as a search of its own."

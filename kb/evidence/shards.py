@@ -1,5 +1,7 @@
 """The work that needs one file and no database: read it into Parquet, and sum up what it holds."""
 
+import json
+import uuid
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +19,9 @@ from kb.spectra.arrays import Peaks
 from kb.spectra.fingerprints import peaks_keys, spectrum_keys
 from kb.spectra.peptides import precursor_mz
 
+_SUMMARY: dict[str, type] = {"sha256": str, "n_rows": int, "identifiers": set, "n_flagged_decoys": int}
+_SUMMARY |= {"queries_by_run": Counter, "top_hits_by_score": Counter}
+
 
 @dataclass
 class Shard:
@@ -30,10 +35,14 @@ class Shard:
     top_hits_by_score: Counter[str] = field(default_factory=Counter)
     identifiers: set[str] = field(default_factory=set)
     n_flagged_decoys: int = 0
+    rescorings: list["Shard"] = field(default_factory=list)
 
 
 def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
+    """The file's summary is written last, beside the shard, and marks it finished."""
     shard = Shard(source, path, checksum or sha256(source.path))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{uuid.uuid4().hex}")
     extend = _with_keys if source.format.role == "spectra" else _with_precursors
     writer = None
     try:
@@ -42,7 +51,7 @@ def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
                 continue
             extended = extend(batch, shard)
             writer = writer or pq.ParquetWriter(
-                path, extended.schema, compression="none", use_dictionary=False, write_statistics=["run"]
+                draft, extended.schema, compression="none", use_dictionary=False, write_statistics=["run"]
             )
             writer.write_batch(extended)
             shard.n_rows += batch.num_rows
@@ -53,7 +62,22 @@ def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
         what = "spectrum" if source.format.role == "spectra" else "hit"
         reasons = "; ".join(f"{n:,} {reason}" for reason, n in shard.report.left_out.items())
         raise UserError(f"{source.path} holds no usable {what}{f' ({reasons})' if reasons else ''}. Leave it out.")
+    draft.replace(path)
+    summary = {name: getattr(shard, name) for name in _SUMMARY} | {"report": vars(shard.report)}
+    draft.write_text(json.dumps(summary, default=sorted))
+    draft.replace(path.with_suffix(".json"))
     return shard
+
+
+def finished_shard(source: Source, path: Path) -> Shard | None:
+    try:
+        summary = json.loads(path.with_suffix(".json").read_text())
+        pq.read_metadata(path)
+    except (OSError, ValueError):
+        return None
+    report = summary.pop("report")
+    report = Report(**report | {"left_out": Counter(report["left_out"])})
+    return Shard(source, path, report=report, **{name: kind(summary[name]) for name, kind in _SUMMARY.items()})
 
 
 def _with_keys(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:

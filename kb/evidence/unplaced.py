@@ -2,6 +2,7 @@
 
 import logging
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from kb.proteins.mapping import place
@@ -11,6 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def store_reported_proteins(con: Connection) -> None:
+    _store_nameless_decoys(con)
     con.execute(
         """
         create or replace temp table unplaced as
@@ -58,12 +60,7 @@ def _store_engine_decoys(con: Connection) -> None:
         from unplaced
         """
     )
-    targets = arrow(
-        con,
-        "select target_accession, sequence from proteins semi join searched_proteins using (protein_id) "
-        "where not is_decoy",
-    )
-    with registered(con, "placed", place(arrow(con, "select distinct sequence from origins")["sequence"], targets)):
+    with registered(con, "placed", _in_targets(con, "origins")):
         con.execute(
             """
             insert into reported_peptide_proteins by name
@@ -79,3 +76,37 @@ def _store_engine_decoys(con: Connection) -> None:
             from unplaced
             """
         )
+
+
+def _store_nameless_decoys(con: Connection) -> None:
+    """A decoy with no protein would leave a library unseen, and take the count of its errors with it.
+
+    It takes the proteins that hold it in reverse, less the last residue, which MaxQuant's decoys borrow from the next
+    peptide. Failing that, it is a protein of its own.
+    """
+    con.execute(
+        """
+        create or replace temp table nameless as
+        select distinct judged.search_id, sequence as decoy, reverse(sequence[:-2]) as sequence
+        from judged
+        join raw_hits using (hit_id)
+        anti join fasta_peptides using (sequence, is_decoy)
+        where is_accepted and is_decoy and coalesce(len(proteins), 0) = 0
+        """
+    )
+    if scalar(con, "select count(*) from nameless"):
+        with registered(con, "placed", _in_targets(con, "nameless")):
+            con.execute(
+                "insert into reported_peptide_proteins "
+                "select distinct search_id, decoy, true, coalesce(target_accession, decoy), true "
+                "from nameless left join placed using (sequence)"
+            )
+
+
+def _in_targets(con: Connection, table: str) -> pa.Table:
+    targets = arrow(
+        con,
+        "select target_accession, sequence from proteins semi join searched_proteins using (protein_id) "
+        "where not is_decoy",
+    )
+    return place(arrow(con, f"select distinct sequence from {table}")["sequence"], targets)

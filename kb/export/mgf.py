@@ -6,21 +6,15 @@ from typing import Any
 import pyarrow as pa
 
 from ingest.peptidoform import modification_mass, parse
-from kb.export.text import one_line, peak_lines, preamble, stated_fdr
+from kb.export.text import one_line, preamble, stated_fdr, with_peak_lines
 
 
 def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
     yield "".join(f"# {line}\n" for line in preamble(release))
-    n_written = 0
-    for batch in entries:
-        rows = batch.drop_columns(["mz", "intensity"]).to_pylist()
-        blocks = []
-        for entry, peaks in zip(rows, peak_lines(batch, annotated=False), strict=True):
-            n_written += 1
-            fields = _fields(entry, n_written, release)
-            header = "".join(f"{key}={one_line(str(value))}\n" for key, value in fields.items() if value is not None)
-            blocks.append(f"\nBEGIN IONS\n{header}{peaks}\nEND IONS\n")
-        yield "".join(blocks)
+    for number, (entry, peaks) in enumerate(with_peak_lines(entries), 1):
+        fields = _fields(entry, number, release).items()
+        header = "".join(f"{key}={one_line(str(value))}\n" for key, value in fields if value is not None)
+        yield f"\nBEGIN IONS\n{header}{peaks}\nEND IONS\n"
 
 
 def mass_notation(peptidoform: str) -> str:
@@ -46,7 +40,9 @@ def _fields(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> d
         "SCANS": number,  # Readers key entries on it, so it counts them; the USI has the scan.
         "SCORE": None if entry["score"] is None else f"{entry['score']:.4f}",
         "FDR": stated_fdr(release),
-        "RTINSECONDS": None if entry["rt_seconds"] is None else f"{entry['rt_seconds']:.3f}",
+        "RTINSECONDS": entry["library_rt_seconds"],
+        "IRT": entry["irt"],
+        "ION_MOBILITY": entry["ion_mobility"],
         "FRAGMENTATION": entry["fragmentation"],
         "REPLICATES": entry["n_replicates"],
         "USI": entry["usi"],

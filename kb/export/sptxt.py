@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from ingest.peptidoform import HYDROGEN, RESIDUE_MASSES, WATER, modification_mass, parse
-from kb.export.text import one_line, peak_lines, preamble, stated_fdr
+from kb.export.text import one_line, preamble, sptxt_labels, stated_fdr, with_peak_lines
 
 # Unimod's names that SpectraST 5 has built in.
 _BUILT_IN = frozenset(
@@ -25,7 +25,7 @@ _BUILT_IN = frozenset(
 )
 _OWN_NAMES = {"GG": "GlyGly"}
 _SITE_MASSES = RESIDUE_MASSES | {"n": HYDROGEN, "c": WATER - HYDROGEN}
-_N_TERMINUS, _C_TERMINUS = -1, -2
+N_TERMINUS, C_TERMINUS = -1, -2
 
 
 class Site(NamedTuple):
@@ -37,15 +37,8 @@ class Site(NamedTuple):
 
 def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
     yield "".join(f"### {line}\n" for line in [*preamble(release), "==="])
-    n_written = 0
-    for batch in entries:
-        rows = batch.drop_columns(["mz", "intensity"]).to_pylist()
-        blocks = []
-        for entry, peaks in zip(rows, peak_lines(batch, annotated=True), strict=True):
-            n_peaks = peaks.count("\n") + 1
-            blocks.append(f"{_header(entry, n_written, release)}NumPeaks: {n_peaks}\n{peaks}\n\n")
-            n_written += 1
-        yield "".join(blocks)
+    for number, (entry, peaks) in enumerate(with_peak_lines(entries, sptxt_labels)):
+        yield f"{_header(entry, number, release)}NumPeaks: {entry['n_peaks']}\n{peaks}\n\n"
 
 
 def user_modifications(peptidoforms: Iterable[str]) -> str:
@@ -72,45 +65,47 @@ def sites(peptidoform: str) -> tuple[str, list[Site]]:
         if len(tags) > 1 or not re.fullmatch(r"[A-Za-z][\w:()>+.-]*", name):
             name = f"Mass{mass:+.4f}"
         if position == 0:
-            found.append(Site(_N_TERMINUS, "n", name, mass))
+            found.append(Site(N_TERMINUS, "n", name, mass))
         elif position > len(sequence):
-            found.append(Site(_C_TERMINUS, "c", name, mass))
+            found.append(Site(C_TERMINUS, "c", name, mass))
         else:
             found.append(Site(position - 1, sequence[position - 1], name, mass))
     return sequence, found
+
+
+def comment(entry: dict[str, Any], release: Mapping[str, Any], mods: list[str], **more: str | None) -> str:
+    """The `key=value` pairs that sptxt and msp share."""
+    pairs = {
+        "Mods": "/".join([str(len(mods)), *mods]),
+        **more,
+        "Parent": f"{entry['precursor_mz']:.4f}",
+        "Nreps": f"{entry['n_replicates']}/{entry['n_replicates']}",
+        "Protein": "/".join([str(len(entry["proteins"])), *entry["proteins"]]) if entry["proteins"] else None,
+        "Remark": "DECOY_0" if entry["is_decoy"] else None,
+        "RetentionTime": entry["library_rt_seconds"],
+        "iRT": entry["irt"],
+        "IonMobility": entry["ion_mobility"],
+        "Score": None if entry["score"] is None else f"{entry['score']:.4f}",
+        "FDR": stated_fdr(release),
+        "ProForma": entry["peptidoform"],
+        "USI": entry["usi"],
+    }
+    return " ".join(f"{key}={_comment_value(str(value))}" for key, value in pairs.items() if value is not None)
 
 
 def _header(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> str:
     sequence, modified = sites(entry["peptidoform"])
     tokens = {site.position: f"{site.letter}[{round(_SITE_MASSES[site.letter] + site.mass)}]" for site in modified}
     residues = "".join(tokens.get(position, letter) for position, letter in enumerate(sequence))
-    name = tokens.get(_N_TERMINUS, "") + residues + tokens.get(_C_TERMINUS, "")
-    neighbours = {_N_TERMINUS: sequence[0], _C_TERMINUS: sequence[-1]}
+    name = tokens.get(N_TERMINUS, "") + residues + tokens.get(C_TERMINUS, "")
+    neighbours = {N_TERMINUS: sequence[0], C_TERMINUS: sequence[-1]}
     mods = [f"{site.position},{neighbours.get(site.position, site.letter)},{site.name}" for site in modified]
-    charge, mz, rt = (
-        entry["charge"],
-        entry["precursor_mz"],
-        entry["rt_seconds"],
-    )
+    charge, mz = entry["charge"], entry["precursor_mz"]
     full_name = f"{entry['previous_residue'] or 'X'}.{name}.{entry['next_residue'] or 'X'}/{charge}"
-    comment = {
-        "Mods": "/".join([str(len(mods)), *mods]),
-        "Fullname": full_name,
-        "Parent": f"{mz:.4f}",
-        "Nreps": f"{entry['n_replicates']}/{entry['n_replicates']}",
-        "Protein": "/".join([str(len(entry["proteins"])), *entry["proteins"]]) if entry["proteins"] else None,
-        "Remark": "DECOY_0" if entry["is_decoy"] else None,
-        "RetentionTime": None if rt is None else f"{rt:.1f}",
-        "Score": None if entry["score"] is None else f"{entry['score']:.4f}",
-        "FDR": stated_fdr(release),
-        "ProForma": entry["peptidoform"],
-        "USI": entry["usi"],
-    }
-    pairs = " ".join(f"{key}={_comment_value(value)}" for key, value in comment.items() if value is not None)
     kind = f" ({entry['fragmentation']})" if entry["fragmentation"] else ""
     return (
         f"Name: {name}/{charge}\nLibID: {number}\nMW: {mz * charge:.4f}\nPrecursorMZ: {mz:.6f}\nStatus: Normal\n"
-        f"FullName: {full_name}{kind}\nComment: {pairs}\n"
+        f"FullName: {full_name}{kind}\nComment: {comment(entry, release, mods, Fullname=full_name)}\n"
     )
 
 

@@ -1,7 +1,7 @@
 """Pieces that the text formats share."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kb import __version__
-from kb.spectra.annotation import label_peaks, labels
+from kb.spectra.annotation import Annotations, label_peaks, labels
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
 
@@ -40,13 +40,31 @@ def stated_fdr(release: Mapping[str, Any]) -> str | None:
     return None if release["precursor_fdr"] is None else f"{release['precursor_fdr']:.6f}"
 
 
-def peak_lines(entries: pa.RecordBatch, *, annotated: bool) -> list[str]:
-    """Each entry's peaks, a line a peak, in the fewest digits that read back exactly."""
-    peaks = Peaks.of(entries["mz"], entries["intensity"])
-    columns = [pa.array(peaks.mz).cast(pa.string()), pa.array(peaks.intensity).cast(pa.string())]
-    if annotated:
-        codes, errors = label_peaks(peaks, Peptides.of(entries["peptidoform"]), entries)
-        rounded = pa.array(np.round(errors, 3) + 0, mask=codes == 0).cast(pa.string())
-        columns.append(pc.binary_join_element_wise(labels(codes), rounded, "/", null_handling="skip"))
-    lines = pc.binary_join_element_wise(*columns, "\t")
-    return list(pc.binary_join(peaks.as_lists(lines), "\n").to_pylist())
+def with_peak_lines(
+    entries: Iterable[pa.RecordBatch], label: Callable[[Annotations], pa.Array] | None = None
+) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each entry with `n_peaks`, and its peaks: a line for each, in the fewest digits that read back exactly."""
+    for batch in entries:
+        peaks = Peaks.of(batch["mz"], batch["intensity"])
+        columns = [pa.array(peaks.mz).cast(pa.string()), pa.array(peaks.intensity).cast(pa.string())]
+        if label:
+            columns.append(label(label_peaks(peaks, Peptides.of(batch["peptidoform"]), batch)))
+        lines = pc.binary_join(peaks.as_lists(pc.binary_join_element_wise(*columns, "\t")), "\n")
+        rows = batch.drop_columns(["mz", "intensity"]).append_column("n_peaks", pa.array(np.diff(peaks.offsets)))
+        yield from zip(rows.to_pylist(), lines.to_pylist(), strict=True)
+
+
+def sptxt_labels(found: Annotations) -> pa.Array:
+    return with_errors(labels(found.codes), found)
+
+
+def with_errors(names: pa.Array, found: Annotations) -> pa.Array:
+    """`y7/0.002`, in Da."""
+    rounded = pa.array(np.round(found.errors, 3) + 0, mask=found.codes == 0).cast(pa.string())
+    return pc.binary_join_element_wise(names, rounded, "/", null_handling="skip")
+
+
+def as_cell(text: str) -> str:
+    """A user's text in a table without quotes: it ends no cell, and a spreadsheet takes it for no formula."""
+    plain = re.sub('[,"]', " ", one_line(text))
+    return f"_{plain}" if plain.startswith(("=", "+", "-", "@")) else plain

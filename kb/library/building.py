@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from duckdb import DuckDBPyConnection as Connection
@@ -13,6 +14,7 @@ from kb.library.entry_spectra import choose_spectra
 from kb.library.inspection import inspect_entries
 from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
+from kb.library.retention import set_standards, time_entries
 from kb.proteins.inference import infer_proteins
 from kb.settings import Settings
 from kb.store.rows import Operation, column, held, scalar
@@ -34,14 +36,24 @@ STAGES = (*BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
 
 
 def build(
-    con: Connection, library: str, changes: Mapping[str, Any], conditions: Sequence[str] | None, full: bool
+    con: Connection,
+    library: str,
+    changes: Mapping[str, Any],
+    conditions: Sequence[str] | None,
+    irt: str | None,
+    full: bool,
 ) -> None:
-    """Build from all the evidence that the filters admit. `conditions` of None keeps the stored filters."""
-    operation = Operation(con, "build", {"library": library, "where": conditions, "full": full, **changes})
+    """Build from all the evidence that the filters admit. `conditions` of None keeps the stored filters.
+
+    So does `irt` with the standards, and an empty one drops them.
+    """
+    operation = Operation(con, "build", {"library": library, "where": conditions, "irt": irt, "full": full, **changes})
     catalogue.register(con, library, "built")
     settings = catalogue.change_settings(con, library, changes)
     if conditions is not None:
         catalogue.set_filters(con, library, conditions)
+    if irt is not None:
+        set_standards(con, library, Path(irt) if irt else None)
     for view in SCOPE:
         materialise(con, view, library)
     _check_scope(con, library, settings)
@@ -83,6 +95,7 @@ def finish(con: Connection, library: str, operation: Operation) -> None:
         con.execute("delete from built_quality_losses where library = ?", [library])
         for view in FINAL[settings.quality == "q0" :]:
             materialise(con, view, library)
+        time_entries(con, library)
         publish(con, library, operation)
     for dependant in column(con, "select library from library_operands where operand = ? order by 1", [library]):
         log.info("Updating the library %r, which is combined from %r.", dependant, library)

@@ -29,7 +29,17 @@ from kb.store.spool import Spool
 
 log = logging.getLogger(__name__)
 
-_ENTRY = ["precursor_id", "is_decoy", "proteins", "fragmentation", "is_ion_trap", "rt_seconds", "usi"]
+_ENTRY = [
+    "precursor_id",
+    "is_decoy",
+    "proteins",
+    "fragmentation",
+    "is_ion_trap",
+    "rt_seconds",
+    "irt",
+    "ion_mobility",
+    "usi",
+]
 
 
 def import_library(con: Connection, path: Path, library: str, changes: Mapping[str, Any]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection as Connection
 
 from kb.library import catalogue
+from kb.library.retention import alignment_warnings
 from kb.settings import Settings
 from kb.store.rows import Operation, insert_row, records, scalar
 
@@ -36,10 +37,11 @@ def digest(con: Connection, library: str) -> str:
             with contents as (
                 select concat_ws(
                     '|', peptidoform, charge, is_decoy, peaks_key, n_replicates, score::decimal(18, 6),
-                    array_to_string(proteins, ' ')
+                    array_to_string(proteins, ' '), library_rt_seconds, timed.irt
                 ) as content
-                from built_entries join precursors using (precursor_id)
-                where library = $library
+                from precursors
+                join (from built_entries where library = $library) using (precursor_id)
+                left join entry_times as timed using (library, precursor_id)
                 union all
                 select accession from built_picked_proteins where library = $library and is_accepted
             )
@@ -65,6 +67,7 @@ def publish(con: Connection, library: str, operation: Operation) -> None:
         return
     release = last["release"] + 1 if last else 1
     figures = _figures(con, library, sources, settings)
+    figures["warnings"] += alignment_warnings(con, library)
     insert_row(
         con,
         "releases",

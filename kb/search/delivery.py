@@ -12,7 +12,6 @@ from kb.export import entrapment_plot
 from kb.export.hits import HITS, write_hits, writer_for
 from kb.export.target import check_target, written_whole
 from kb.search.options import TOP_HITS, Options
-from kb.store.connection import scratch_folder
 from kb.store.rows import scalar
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ class Delivery:
         if self.dataset is not None:
             from kb.search.evidence import add_as_evidence
 
-            add_as_evidence(con, search_id, self.dataset, self.fasta, scratch_folder(self.database))
+            add_as_evidence(con, search_id, self.dataset, self.fasta, self.database)
         if self.out:
             write_hits(con, self.database, self.out, search_id, self.ranks)
         if self.plot:

@@ -14,6 +14,7 @@ from kb import __version__
 from kb.evidence.addition import add_dataset
 from kb.evidence.request import Request, Source
 from kb.library.catalogue import with_operands
+from kb.store.connection import scratch_folder
 from kb.store.rows import arrow, column, records
 
 FORMAT = Format("library search", "results", __name__, ())
@@ -30,13 +31,13 @@ order by hit.query, rank
 """
 
 
-def add_as_evidence(con: Connection, search_id: int, dataset: str, fasta: Sequence[Path], scratch: Path) -> None:
+def add_as_evidence(con: Connection, search_id: int, dataset: str, fasta: Sequence[Path], database: Path) -> None:
     (search,) = records(con, "from library_searches where library_search_id = ?", [search_id])
     hits = arrow(con, _HITS, [search_id]).cast(PSMS)
     if hits.num_rows == 0:
         raise UserError("The search found no hit to add to the dataset.")
     library = search["searched_library"]
-    path = scratch / f"library search {search_id}"
+    path = scratch_folder(database) / f"library search {search_id}"
     pq.write_table(hits.replace_schema_metadata({"library": library, "digest": search["digest"]}), path)
     spectra = [Path(each) for each in hits["run"].unique().to_pylist()]
     request = Request(spectra, dataset, fasta, psm_fdr=search["psm_fdr"], score="library_score:higher")
@@ -46,7 +47,7 @@ def add_as_evidence(con: Connection, search_id: int, dataset: str, fasta: Sequen
         "select searched_library from search_ancestors join built_library_runs using (search_id) where library in ?",
         [sources],
     )
-    for added in add_dataset(con, request, scratch, Source(path, FORMAT)):
+    for added in add_dataset(con, request, database, Source(path, FORMAT)):
         con.execute("insert into search_ancestors select ?, unnest(?)", [added, sorted(set(ancestors))])
     con.execute("update source_files set path = ? where path = ?", [path.name, str(path)])
 

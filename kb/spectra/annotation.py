@@ -142,7 +142,7 @@ def _label(code: int) -> str:
     if ion.part == MIDDLE:
         start = ordinal >> _INTERNAL_BITS
         return f"m{start + 1}:{start + (ordinal & _LONGEST_INTERNAL)}"
-    loss, isotope = ("", "i") if "i" in ion.variant else (ion.variant, "")
+    loss, isotope = ("", ion.variant) if "i" in ion.variant else (ion.variant, "")
     return f"{ion.series}{ordinal or ''}{loss}{f'^{charge}' if charge > 1 else ''}{isotope}"
 
 

@@ -49,8 +49,8 @@ def reading(path: Path) -> Iterator[Connection]:
 
 
 @contextmanager
-def transaction(path: Path, *, create: bool = False) -> Iterator[Connection]:
-    """One transaction on an up-to-date file. A file created for it is deleted again if it fails."""
+def transaction(path: Path, *, create: bool = False, is_trial: bool = False) -> Iterator[Connection]:
+    """One transaction on an up-to-date file. A file created for it is deleted again if it fails or is a trial."""
     with explaining_faults(path):
         is_new = create and not path.exists() and _create(path)
         con = _attach_when_free(path, read_only=False)
@@ -68,8 +68,9 @@ def transaction(path: Path, *, create: bool = False) -> Iterator[Connection]:
                 log.info("Upgrading %s from format version %d.", path, version)
                 migrations.upgrade(con, version)
             yield con
-            con.commit()
-            is_new = False
+            if not is_trial:
+                con.commit()
+                is_new = False
         finally:
             shutil.rmtree(scratch_folder(path), ignore_errors=True)
             # Before the lock goes, so that no waiting writer opens a doomed file; Windows allows it only after.

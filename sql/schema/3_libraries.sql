@@ -87,6 +87,8 @@ create table imported_entries (
     fragmentation varchar,
     is_ion_trap boolean not null,
     rt_seconds double,
+    irt double,
+    ion_mobility double,
     usi varchar,
     peaks_key ubigint not null
 );

@@ -114,5 +114,7 @@ create table built_entries (
     has_own_peaks boolean not null,
     expected_false decimal(18, 9),
     rt_seconds double,
+    irt double,
+    ion_mobility double,
     usi varchar
 );

@@ -8,7 +8,7 @@ with protein_lists as (
 select
     library, verdict.precursor_id, verdict.is_decoy, scored.score, scored.expected_false, proteins, n_replicates,
     psm_id, psms.spectrum_id, psms.fragmentation, psms.is_ion_trap, peaks_key, has_own_peaks,
-    null::double as rt_seconds, null::varchar as usi
+    null::double as rt_seconds, null::double as irt, null::double as ion_mobility, null::varchar as usi
 from built_precursor_verdicts as verdict
 anti join built_ambiguous_entries using (library, precursor_id)
 join built_precursor_scores as scored using (library, precursor_id)

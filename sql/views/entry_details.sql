@@ -4,10 +4,12 @@ select
     library, peptidoform, sequence, charge, precursors.precursor_mz, is_decoy,
     coalesce(entry.usi, format_usi(datasets.accession, run, scan, spectrum_index, peptidoform, charge)) as usi,
     score, proteins, n_replicates, fragmentation, is_ion_trap,
-    coalesce(entry.rt_seconds, scans.rt_seconds) as rt_seconds, ion_mobility, collision_energy,
+    coalesce(entry.rt_seconds, scans.rt_seconds) as rt_seconds, library_rt_seconds, entry_times.irt,
+    coalesce(entry.ion_mobility, scans.ion_mobility) as ion_mobility, collision_energy,
     run, scan, precursor_id, psm_id, spectrum_id, entry.peaks_key, has_own_peaks
 from built_entries as entry
 join precursors using (precursor_id)
+left join entry_times using (library, precursor_id)
 left join scans using (spectrum_id)
 left join runs using (run_id)
 left join datasets using (dataset_id);

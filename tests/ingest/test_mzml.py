@@ -267,7 +267,7 @@ def test_broken_files_are_refused(read, text, message):
 
 
 def test_batches_are_bounded_in_peaks(tmp_path, monkeypatch):
-    monkeypatch.setattr(mzml, "BATCH_PEAKS", 4)
+    monkeypatch.setattr("ingest.spectra.PEAKS_A_BATCH", 4)
     path = tmp_path / "run.mzML"
     path.write_text(document(*(spectrum(f"scan={n}") for n in range(1, 6))))
     assert [len(batch) for batch in mzml.read(path, Report())] == [2, 2, 1]

@@ -1,0 +1,29 @@
+"""NIST's msp. It has no place for a heading, so each entry's comment carries the FDR."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kb.export.sptxt import C_TERMINUS, N_TERMINUS, comment, sites
+from kb.export.text import sptxt_labels, with_peak_lines
+from kb.spectra.annotation import Annotations
+
+
+def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
+    for entry, peaks in with_peak_lines(entries, _quoted_labels):
+        sequence, modified = sites(entry["peptidoform"])
+        ends = {N_TERMINUS: 0, C_TERMINUS: len(sequence) - 1}  # NIST's positions have no termini.
+        mods = [
+            f"{at},{sequence[at]},{site.name}" for site in modified for at in [ends.get(site.position, site.position)]
+        ]
+        yield (
+            f"Name: {sequence}/{entry['charge']}\nMW: {entry['precursor_mz'] * entry['charge']:.4f}\n"
+            f"Comment: {comment(entry, release, mods, Frag=entry['fragmentation'])}\n"
+            f"Num peaks: {entry['n_peaks']}\n{peaks}\n\n"
+        )
+
+
+def _quoted_labels(found: Annotations) -> pa.Array:
+    return pc.binary_join_element_wise('"', sptxt_labels(found), '"', "")

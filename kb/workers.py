@@ -1,0 +1,65 @@
+"""Run one function on many files: in this process, in local workers, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from typing import Any, TypeVar
+
+from ingest.errors import UserError
+from kb import __version__, resources
+
+Result = TypeVar("Result")
+Task = tuple[Any, ...]
+
+CONNECT_SECONDS = 10
+
+
+def completed(
+    function: Callable[..., Result], tasks: Sequence[Task], scheduler: str | None, *, is_parallel: bool = True
+) -> Iterator[Result]:
+    """The results, in any order. A task may run twice, so it must write its files whole or not at all."""
+    n_workers = min(resources.current().threads, len(tasks))
+    if scheduler and tasks:
+        return _on_cluster(function, tasks, scheduler)
+    if is_parallel and n_workers > 1:
+        return _in_processes(function, tasks, n_workers)
+    return (function(*task) for task in tasks)
+
+
+def _on_one_thread(function: Callable[..., Result], task: Task, version: str) -> Result:
+    if version != __version__:
+        raise UserError(f"A worker has SpectraKB {__version__}, and this command {version}. Install the same on both.")
+    with resources.Resources.of(threads=1).applied():
+        return function(*task)
+
+
+def _in_processes(function: Callable[..., Result], tasks: Sequence[Task], n_workers: int) -> Iterator[Result]:
+    """Loky's processes start afresh, and do not run the user's script again."""
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(n_workers, timeout=10)
+    try:
+        for future in as_completed([pool.submit(_on_one_thread, function, task, __version__) for task in tasks]):
+            yield future.result()
+    except BrokenExecutor as error:
+        raise UserError("A worker process died, perhaps for lack of memory. Try fewer --threads.") from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(function: Callable[..., Result], tasks: Sequence[Task], scheduler: str) -> Iterator[Result]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise UserError("--scheduler needs Dask. Install SpectraKB with its extra: pip install '.[dask]'") from error
+    try:
+        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(f"Cannot reach a Dask scheduler at {scheduler} ({error}).") from error
+    with client:
+        futures = [client.submit(_on_one_thread, function, task, __version__, pure=False) for task in tasks]
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+                future.release()
+        except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+            raise UserError(f"The cluster lost this job ({error!r}). Run it again: finished files are kept.") from error
