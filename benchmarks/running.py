@@ -21,10 +21,11 @@ class Cost(NamedTuple):
         return f"{self.seconds:7.2f} s {self.peak_gb:5.2f} GB"
 
 
-def run(*command: object, folder: Path | None = None) -> Cost:
+def run(*command: object, folder: Path | None = None, show: bool = False) -> Cost:
     with tempfile.TemporaryFile() as messages:
         began, peak, n_samples = time.perf_counter(), 0, 0
-        child = psutil.Popen([str(word) for word in command], cwd=folder, stdout=subprocess.DEVNULL, stderr=messages)
+        output = None if show else subprocess.DEVNULL
+        child = psutil.Popen([str(word) for word in command], cwd=folder, stdout=output, stderr=messages)
         family = [child]
         while child.poll() is None:
             with suppress(psutil.Error):

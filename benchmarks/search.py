@@ -1,88 +1,31 @@
-"""Library building and search against SpectraST, whole process, on the same simulated files.
+"""Library building and search against SpectraST, whole process, on the same files. It is taken from PATH."""
 
-python -m benchmarks.search; it takes `spectrast` from PATH, and times SpectraKB alone without it.
-"""
-
-import argparse
+import re
 import shutil
-import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import duckdb
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks.libraries import Simulation
 from benchmarks.running import Cost, compare, kb, report, run, together
-from ingest.peptidoform import PROTON
-from kb.export import sptxt
-from kb.simulate import mgf
-from kb.simulate.experiments import PRECURSORS_A_PSM, Lysates
-from kb.simulate.peptides import make_digest
-from kb.simulate.proteome import make_proteome
-from kb.simulate.spectra import MZ_DECIMALS, acquire
-from kb.spectra.arrays import Peaks
+from benchmarks.studies import forget
 
-BATCH = 25_000
-_RELEASE = dict.fromkeys(("precursor_fdr", "protein_fdr", "is_fdr_controlled")) | {
-    "library": "simulated",
-    "release": 1,
-    "digest": "none",
-    "warnings": [],
-}
+SPECTRAST_SEARCH = "spectrast", "-sLpeer.splib", "-sM0.02", "-sExls"
 
 
-class Simulation:
-    def __init__(self, n_precursors: int) -> None:
-        self.random = np.random.default_rng(0)
-        digest = make_digest(make_proteome(self.random, max(500, n_precursors // 40)))
-        experiment = Lysates(self.random, digest, int(n_precursors / PRECURSORS_A_PSM) + 1)
-        self.sample, self.engine = experiment.whole, experiment.engine
-        assert len(self.sample.weights) >= n_precursors
-
-    def write_library(self, path: Path, rows: np.ndarray) -> None:
-        """A spectrum for each of these precursors of the sample."""
-        batches = (self._entries(rows[first : first + BATCH]) for first in range(0, len(rows), BATCH))
-        with path.open("w", encoding="utf-8") as file:
-            file.writelines(sptxt.text(batches, _RELEASE))
-
-    def write_queries(self, path: Path, n_spectra: int) -> pa.Table:
-        """Returns each scan's true sequence."""
-        truths, first_scan = [], 0
-        with path.open("wb") as file:
-            for first in range(0, n_spectra, BATCH):
-                found = self.engine.search(self.random, "part", self.sample, min(BATCH, n_spectra - first))
-                found = replace(found, scans=found.scans + first_scan)
-                mgf.write(path.parent, found, acquire(self.random, found))
-                file.write((path.parent / "part.mgf").read_bytes())
-                truths.append(found.truth("").select(["scan", "true_sequence"]))
-                first_scan = found.scans[-1]
-        return pa.concat_tables(truths)
-
-    def _entries(self, rows: np.ndarray) -> pa.RecordBatch:
-        found = self.engine.search(self.random, "", self.sample, len(rows), 0, rows)
-        offsets, mz_steps, intensity = acquire(self.random, found)
-        peaks = Peaks.from_numpy(offsets, mz_steps / 10**MZ_DECIMALS, intensity)
-        fixed = dict.fromkeys(("previous_residue", "next_residue", "score", "usi"))
-        fixed |= {"n_replicates": 1, "is_decoy": False, "is_ion_trap": False, "fragmentation": "HCD"}
-        return pa.record_batch(
-            {name: [value] * len(rows) for name, value in fixed.items()}
-            | {
-                "peptidoform": found.origins.peptidoforms,
-                "proteins": [[f"P{sequence[:3]}"] for sequence in found.origins.sequences.to_pylist()],
-                "charge": found.charges,
-                "precursor_mz": found.origins.masses / found.charges + PROTON,
-                "rt_seconds": found.rt_seconds,
-                "mz": peaks.as_lists(peaks.mz),
-                "intensity": peaks.as_lists(peaks.intensity),
-            }
-        )
-
-
-def _forget(database: Path) -> None:
-    database.unlink(missing_ok=True)
-    shutil.rmtree(f"{database}.index", ignore_errors=True)
+def measure(folder: Path, scale: float) -> None:
+    (folder := folder / "search").mkdir(exist_ok=True)
+    title = f"Import, consensus and decoys of {int(200_000 * scale):,} replicates"
+    report(title, building := our_building(folder, int(200_000 * scale)))
+    searching = our_search(folder, int(500_000 * scale), int(100_000 * scale))
+    if shutil.which("spectrast"):
+        compare(title, building, "SpectraST", peer_building(folder))
+        # SpectraST searches our decoys, since making its own would take it longer than all the rest.
+        kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
+        run("spectrast", "-cNpeer", "-c_XAN", "decoyed.sptxt", folder=folder)
+        peer_searches(folder, searching)
 
 
 def our_building(folder: Path, n_replicates: int) -> Cost:
@@ -92,7 +35,7 @@ def our_building(folder: Path, n_replicates: int) -> Cost:
         drawn = simulation.random.choice(len(weights), n_replicates, p=weights / weights.sum())
         simulation.write_library(folder / "raw.sptxt", drawn)
         simulation.write_queries(folder / "few.mgf", 10)
-    _forget(folder / "raw.duckdb")
+    forget(folder / "raw.duckdb")
     # A search of ten spectra makes the decoys and the index, as SpectraST's last step does.
     return together(
         kb("import", folder / "raw.duckdb", folder / "raw.sptxt", "--library", "main"),
@@ -111,7 +54,7 @@ def our_search(folder: Path, n_entries: int, n_spectra: int) -> Cost:
         simulation = Simulation(n_entries)
         simulation.write_library(folder / "library.sptxt", np.arange(n_entries))
         pq.write_table(simulation.write_queries(folder / "queries.mgf", n_spectra), truth)
-    _forget(database)
+    forget(database)
     report(f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"))
     search = "search", database, folder / "queries.mgf", "--out", folder / "ours.tsv"
     report("First search, which makes the decoys and the index", kb(*search))
@@ -121,20 +64,22 @@ def our_search(folder: Path, n_entries: int, n_spectra: int) -> Cost:
     return cost
 
 
-def peer_search(folder: Path) -> Cost:
-    # SpectraST searches our decoys, since making its own would take it longer than all the rest.
-    kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
-    run("spectrast", "-cNpeer", "-c_XAN", "decoyed.sptxt", folder=folder)
-    cost = run("spectrast", "-sLpeer.splib", "-sM0.02", "-sExls", "queries.mgf", folder=folder)
+def peer_searches(folder: Path, ours: Cost) -> None:
+    """With neither -sR nor sorted spectra, SpectraST reads its library again and again, and would take hours."""
+    cached = run(*SPECTRAST_SEARCH, "-sR", "queries.mgf", folder=folder)
+    compare("Search", ours, "SpectraST, with its library in memory", cached)
+    spectra = re.findall(rb"(?s)BEGIN IONS.*?END IONS\n", (folder / "queries.mgf").read_bytes())
+    spectra.sort(key=lambda text: float(text.partition(b"PEPMASS=")[2].split(maxsplit=1)[0]))
+    (folder / "sorted.mgf").write_bytes(b"".join(spectra))
+    compare("Search", ours, "SpectraST, on spectra sorted by m/z", run(*SPECTRAST_SEARCH, "sorted.mgf", folder=folder))
     hits = rf"""
         select
             split_part("### Query", '.', 2)::integer as scan, regexp_replace(ID, '[^A-Z]', '', 'g') as sequence,
             Fval::double as score, contains(Proteins, 'DECOY') as is_decoy
-        from read_csv('{folder / "queries.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true)
+        from read_csv('{folder / "sorted.xls"}', delim = '\t', all_varchar = true, null_padding = true, header = true)
         where Fval is not null
     """
     print(f"  SpectraST: {true_matches(hits, folder / 'truth.parquet'):,} true matches at 1% FDR")
-    return cost
 
 
 def true_matches(hits: str, truth: Path) -> int:
@@ -149,32 +94,3 @@ def true_matches(hits: str, truth: Path) -> int:
                 and replace(sequence, 'I', 'L') = replace(true_sequence, 'I', 'L') and not is_decoy
             """
         ).fetchall()[0][0]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=200_000)
-    parser.add_argument("--entries", type=int, default=500_000)
-    parser.add_argument("--spectra", type=int, default=100_000)
-    parser.add_argument(
-        "--folder", type=Path, help="Keep the simulated files here, for the next run of the same sizes."
-    )
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        folder, warm_up = arguments.folder or Path(temporary), Path(temporary) / "warm-up"
-        for each in (folder, warm_up):
-            each.mkdir(exist_ok=True)
-        our_building(warm_up, 2000)  # Compiles the kernels.
-        contests = []
-        if arguments.replicates:
-            title = f"Import, consensus and decoys of {arguments.replicates:,} replicates"
-            report(title, cost := our_building(folder, arguments.replicates))
-            contests.append((title, cost, peer_building))
-        if arguments.entries:
-            contests.append(("Search", our_search(folder, arguments.entries, arguments.spectra), peer_search))
-        for title, cost, peer in contests if shutil.which("spectrast") else []:
-            compare(title, cost, "SpectraST", peer(folder))
-
-
-if __name__ == "__main__":
-    main()

@@ -61,7 +61,10 @@ def _key(text: str) -> str:
 
 def _entry(path: Path, line: int, fields: dict[str, str]) -> Entry:
     comment = fields.get("comment") or fields.get("comments", "")
-    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
+    pairs = {
+        key: (quoted or plain).replace("%3D", "=").replace("%22", '"')
+        for key, quoted, plain in _PAIR.findall(f" {comment}")
+    }
     name, kind = (
         _NAME.match(fields.get("name", "")),
         _FRAGMENTATION.search(fields.get("fullname") or f"({pairs.get('Frag')})"),
@@ -82,7 +85,7 @@ def _entry(path: Path, line: int, fields: dict[str, str]) -> Entry:
         n_replicates,
         rt,
         kind[1] if kind else "CID" if pairs.get("Inst") == "it" else None,
-        pairs["USI"].replace("%3D", "=").replace("%22", '"') if "USI" in pairs else None,
+        pairs.get("USI"),
         irt,
         mobility,
     )

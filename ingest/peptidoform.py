@@ -73,8 +73,11 @@ def spell(sequence: str, modifications: Iterable[tuple[int, Mass]]) -> str:
         if not 0 <= position <= len(sequence) + 1:
             raise UserError(f"{sequence} has no position {position} to modify.")
         places[position] = (*places.get(position, ()), mass)
-    if 0 in places and any(map(total(places[0]).allows, _RINGS.get(sequence[0], ()))):
+    rings = _RINGS.get(sequence[0], ())
+    if 0 in places and any(map(total(places[0]).allows, rings)):
         places[1] = places.get(1, ()) + places.pop(0)
+    elif ring := next((mass for mass in places.get(0, ()) if any(map(mass.allows, rings))), None):  # Beside a label.
+        places[0], places[1] = tuple(mass for mass in places[0] if mass is not ring), (*places.get(1, ()), ring)
     termini = {N_TERMINUS: 0, C_TERMINUS: len(sequence) + 1}
     return join(
         sequence,

@@ -75,7 +75,7 @@ def read_table(
 
     def found() -> Iterator[tuple[int, QueryRow, HitRow]]:
         for line, row in rows(path, layout, last_is_list=last_is_list):
-            if row[0].lower() != layout.names[0] or not row[0]:  # Joined files repeat the header.
+            if [cell.lower() for cell in row[:4]] != layout.names[:4]:  # Joined files repeat the header.
                 cells = Cells(zip(layout.names, row, strict=True))
                 cells.numbers = numbers
                 with located(path, line):

@@ -21,6 +21,8 @@ from kb.udfs import register_udfs
 if TYPE_CHECKING:
     import pandas as pd
 
+    from kb.evidence.request import Request
+
 PathLike = str | os.PathLike[str]
 
 
@@ -65,7 +67,6 @@ class KnowledgeBase:
 
         A dry run changes nothing, and the frame's `attrs` hold the `files` and the `links` that it found.
         """
-        from kb.evidence.addition import add_dataset
         from kb.evidence.request import Request
         from kb.names import fragmentation_named
 
@@ -89,6 +90,11 @@ class KnowledgeBase:
             columns=dict(columns or {}),
             scheduler=scheduler,
         )
+        return self._ingest(request, dry_run)
+
+    def _ingest(self, request: "Request", dry_run: bool = False) -> "pd.DataFrame":
+        from kb.evidence.addition import add_dataset
+
         with self._writing(create=True, is_trial=dry_run) as con:
             added = add_dataset(con, request, self.path)
             searches = con.execute("from searches where search_id in ?::integer[] order by search_id", [added]).df()
@@ -140,7 +146,7 @@ class KnowledgeBase:
         request = Request(_paths(spectra), dataset, _paths(fasta), **described)
         with self._resources.applied(), connection.explaining_faults(self.path):
             files, fastas = identify(self.path, request, engine, settings)
-        return self.ingest(files, dataset=dataset, fasta=fastas, **described)
+        return self._ingest(Request(files, dataset, fastas, searched_decoys=True, **described))
 
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""

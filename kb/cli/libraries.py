@@ -85,8 +85,8 @@ def build(
 def import_(base: "KnowledgeBase", file: Path, library: str, others: tuple[str, ...], **named: Any) -> None:
     """Read another program's library.
 
-    It can be msp, sptxt, mzSpecLib, blib or annotated MGF. Replicates in the file merge into a consensus. DB is created if it does
-    not exist.
+    It can be msp, sptxt, mzSpecLib, blib or annotated MGF. Replicates in the file merge into a consensus.
+    DB is created if it does not exist.
 
     \b
     Example:

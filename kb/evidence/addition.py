@@ -189,7 +189,7 @@ def _merge(
         raise UserError(f"--background {' '.join(request.background)} matches none of the runs: {listed}.")
     runs.store_scans(con)
     stage_hits(con, searches, pool_peptides)
-    judge(con, searches, dataset.kind, request.psm_fdr, request.vouch)
+    judge(con, searches, dataset.kind, request)
     psms.stage_accepted(con)
     guessed: dict[str, list[str]] = {}
     for run in linked.values():

@@ -35,6 +35,7 @@ class Request:
     background_peptides: Path | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     scheduler: str | None = None
+    searched_decoys: bool = False  # Known of a search that `identify` ran, even if no decoy was hit.
 
     def __post_init__(self) -> None:
         check_name("dataset", self.dataset)

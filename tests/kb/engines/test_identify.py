@@ -38,20 +38,25 @@ def test_each_engine_finds_the_planted_peptides_with_the_user_s_modifications(ba
 
 
 def test_sage_gives_the_same_hits_from_a_database_in_parts(base, small, monkeypatch):
-    found = []
+    # Of lower hits that tie at the last place kept, Sage reports any.
+    found, query = (
+        [],
+        """
+        select scan, rank, if(rank = 1, peptidoform, ''), round(score, 6)
+        from psm_provenance where dataset = ? order by all
+    """,
+    )
     for dataset, size in (("whole", 10**6), ("parts", 20)):
         monkeypatch.setattr(sage, "RESIDUES_A_PART", size)
         shutil.rmtree(f"{base.path}.results", ignore_errors=True)
         base.identify(small[0], dataset=dataset, fasta=small[1], precursor_tolerance="100Da")
-        found.append(
-            rows(base, "select scan, rank, peptidoform from psm_provenance where dataset = ? order by all", [dataset])
-        )
+        found.append(rows(base, query, [dataset]))
     assert found[0] == found[1] and len(found[0]) > len(small[2])
 
 
 def test_an_engine_s_failure_is_reported_in_its_own_words(base, small, monkeypatch):
     monkeypatch.setattr(comet, "program", lambda: sys.executable)
-    with pytest.raises(UserError, match="(?s)Comet failed with status 2.*Unknown option"):
+    with pytest.raises(UserError, match=r"(?s)Comet failed with status 2.*Unknown option"):
         base.identify(small[0], dataset="one", fasta=small[1], engine="comet")
     monkeypatch.setenv("PATH", "")
     with pytest.raises(UserError, match="apt install tandem-mass"):

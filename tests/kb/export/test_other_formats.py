@@ -66,9 +66,7 @@ def test_pyopenms_loads_the_assay_table(library, tmp_path):
 
     library.export(tmp_path / "assays.tsv", decoys=True, fragments=4)
     loaded = pyopenms.TargetedExperiment()
-    pyopenms.TransitionTSVFile().convertTSVToTargetedExperiment(
-        str(tmp_path / "assays.tsv"), pyopenms.FileType.TSV, loaded
-    )
+    pyopenms.TransitionTSVFile().convertTSVToTargetedExperiment(str(tmp_path / "assays.tsv"), loaded)
     table = pd.read_csv(tmp_path / "assays.tsv", sep="\t")
     assert len(loaded.getTransitions()) == len(table) == table.TransitionId.nunique() == 4 * 2 * len(FORMS)
     assert len(loaded.getPeptides()) == 2 * len(FORMS)

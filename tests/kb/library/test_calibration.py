@@ -1,11 +1,12 @@
 import pandas as pd
 
-from benchmarks.calibration import measure
+from benchmarks.calibration import judge_study
 
 
 def test_the_library_holds_its_fdr_where_a_naive_merge_does_not(tmp_path):
     """A short run of benchmarks/calibration.py."""
-    studies = pd.DataFrame([measure(tmp_path / str(seed), 10_000, seed) for seed in range(3)])
+    studies = pd.DataFrame([judge_study(tmp_path / str(seed), 10_000, seed) for seed in range(3)])
     means = studies.mean()
     assert means.true_precursor_fdr < 0.01 < 0.02 < means.true_naive_precursor_fdr
     assert means.true_protein_fdr < 0.02 < 0.05 < means.true_naive_protein_fdr
+    assert means.true_mayu_protein_fdr > 0.03 and abs(means.mayu_protein_fdr / means.true_mayu_protein_fdr - 1) < 0.3

@@ -30,7 +30,8 @@ def test_a_simulated_study_is_on_the_scale_of_its_reference_run(built):
         built,
         """
         with reference as (from observed_times semi join (from alignments where alignment = 'reference') using (source))
-        select max(library_rt_seconds) - min(library_rt_seconds), max(median_error_seconds), count(distinct precursor_id)
+        select max(library_rt_seconds) - min(library_rt_seconds), max(median_error_seconds),
+            count(distinct precursor_id)
         from entry_details join reference on peptidoform_key = hash(peptidoform), alignments
         """,
     )

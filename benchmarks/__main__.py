@@ -1,0 +1,37 @@
+"""Run the benchmarks, on seeded simulated data. Peers that are installed are timed beside SpectraKB."""
+
+import argparse
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.running import kb
+
+NAMES = ("reading", "cosine", "search", "large_search", "growth", "proteins", "browsing", "calibration")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"Some of {', '.join(NAMES)}. By default all.")
+    parser.add_argument("--scale", type=float, default=1.0, help="Multiply every size, as by 0.02 for a quick look.")
+    parser.add_argument("--folder", type=Path, help="Keep the simulated files here. All of them need 60 GB.")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
+        parser.error(f"no benchmark is named {', '.join(sorted(unknown))}")
+    with tempfile.TemporaryDirectory() as temporary:
+        demo = Path(temporary) / "demo"
+        for words in (
+            ("demo", demo),
+            ("import", demo / "demo.duckdb", demo / "library.sptxt", "--library", "imported"),
+            ("search", demo / "demo.duckdb", demo / "library.mgf"),
+        ):
+            kb(*words)  # Compiles the kernels, once for each installation.
+        folder = (arguments.folder or Path(temporary)).absolute() / f"scale-{arguments.scale:g}"
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in arguments.names or NAMES:
+            print(f"\n{name}", flush=True)
+            import_module(f"benchmarks.{name}").measure(folder, arguments.scale)
+
+
+if __name__ == "__main__":
+    main()
