@@ -18,7 +18,8 @@ def measure(folder: Path, scale: float) -> None:
             f"""
             create temp table pairs as
             select a.mz as mz_a, a.intensity as intensity_a, b.mz as mz_b, b.intensity as intensity_b
-            from spectra as a join spectra as b on a.spectrum_id % 500 = b.spectrum_id % 500
+            from spectra as a join spectra as b on a.mz is not null and b.mz is not null
+                and a.spectrum_id % 500 = b.spectrum_id % 500
             limit {int(500_000 * scale)}
             """
         )

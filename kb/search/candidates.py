@@ -109,7 +109,7 @@ def search_closed(
                         n_pairs = match(work, scale, mz_a, weights_a, mz_b, weights_b, da, ppm)
                         found[by] = matched_dot(work, n_pairs, weights_a, weights_b)
                     else:
-                        compare(room, a, query, b, entry, da, ppm, 0.0, 1, by, found)
+                        compare(room, work.table, scale, a, query, b, entry, da, ppm, 0.0, 1, by, found)
                     if found[by] >= scores[-1]:
                         offer(scores, hits, found[by], entry)
         scatter(work.table, mz_a, da, ppm, False)

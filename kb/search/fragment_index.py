@@ -11,6 +11,7 @@ import numpy as np
 
 from kb.search.candidates import Best, Entries, Queries, Window, allows, isotope_error, offer
 from kb.spectra.arrays import kernel
+from kb.spectra.matching import TABLE_MASK, scatter
 from kb.spectra.measures import COSINE, MEASURES, bench, compare
 
 ENTRIES_A_BLOCK = 8192
@@ -102,32 +103,22 @@ def search_block(
     a, charge = queries.spectra, np.int64(entries.charges[block[0]])
     precursors, bounds = entries.precursor_mz[block], np.zeros(len(block), np.float32)
     room, found, reach = bench(4096), np.zeros(len(MEASURES)), window.max_shift / charge
+    b, table, top_charge = entries.spectra, np.zeros(TABLE_MASK + 1, np.int32), shifted_charges(charge)
     for query in order[start:stop]:
         if not allows(queries.charge_bits[query], charge):
             continue
         mz, da, ppm = queries.precursor_mz[query], queries.fragment_da[query], window.fragment_ppm
         peaks = slice(a.offsets[query], a.offsets[query + 1])
         bounds[:] = 0
-        for fragment_charge in range(shifted_charges(charge) + 1):
+        for fragment_charge in range(top_charge + 1):
             origin = charge / fragment_charge * mz if fragment_charge else 0.0
             _add(bounds, indexes[fragment_charge], a.mz[peaks], a.weights[peaks], origin, da, ppm)
         scores, hits = best.scores[query], best.entries[query]
-        least = scores[-1] / _BOUND_SLACK
+        least, scale = scores[-1] / _BOUND_SLACK, scatter(table, a.mz[peaks], da, ppm, True)
         for member in range(np.searchsorted(precursors, mz - reach), np.searchsorted(precursors, mz + reach, "right")):
             if bounds[member] > least:
                 shift = mass_shift(mz, precursors[member], charge, window)
-                compare(
-                    room,
-                    a,
-                    query,
-                    entries.spectra,
-                    block[member],
-                    da,
-                    ppm,
-                    shift,
-                    shifted_charges(charge),
-                    COSINE,
-                    found,
-                )
+                compare(room, table, scale, a, query, b, block[member], da, ppm, shift, top_charge, COSINE, found)
                 offer(scores, hits, found[COSINE], block[member])
                 least = scores[-1] / _BOUND_SLACK
+        scatter(table, a.mz[peaks], da, ppm, False)

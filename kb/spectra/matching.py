@@ -10,7 +10,7 @@ import numpy as np
 
 from kb.spectra.arrays import Peaks, kernel
 
-_TABLE_MASK = 0xFFFF
+TABLE_MASK = 0xFFFF
 _NARROWEST_BIN = 0.04
 
 
@@ -28,7 +28,7 @@ def workspace(offsets: np.ndarray) -> Workspace:
     for row in range(len(offsets) - 1):
         size = max(size, offsets[row + 1] - offsets[row] + 1)
     return Workspace(
-        np.zeros(_TABLE_MASK + 1, np.int32),
+        np.zeros(TABLE_MASK + 1, np.int32),
         np.empty(size, np.int32),
         np.empty(size, np.int32),
         np.empty(size, np.int32),
@@ -44,7 +44,7 @@ def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: boo
     scale = 1 / max(reach, _NARROWEST_BIN)
     for peak in range(len(mz) - 1, -1, -1):
         for bin_ in range(int((mz[peak] - reach) * scale), int((mz[peak] + reach) * scale) + 1):
-            table[bin_ & _TABLE_MASK] = peak + 1 if is_on else 0
+            table[bin_ & TABLE_MASK] = peak + 1 if is_on else 0
     return scale
 
 
@@ -64,13 +64,13 @@ def match(
     n_hits = 0
     for j in range(len(mz_b)):
         hits[n_hits] = j
-        n_hits += table[np.uint64(int(mz_b[j] * scale) & _TABLE_MASK)] != 0
+        n_hits += table[np.uint64(int(mz_b[j] * scale) & TABLE_MASK)] != 0
     # A run of peaks that compete for partners is settled together; most runs are one pair.
     n_pairs = run_start = run_low = run_high = run_choices = 0
     for hit in range(n_hits + 1):
         low, high = len(mz_a), len(mz_a) + 1
         if hit < n_hits:
-            low, high = _partners(table, scale, mz_a, mz_b[hits[hit]], da, ppm)
+            low, high = partners(table, scale, mz_a, mz_b[hits[hit]], da, ppm)
         if low == high:
             continue
         if low >= run_high:
@@ -86,10 +86,10 @@ def match(
 
 
 @kernel
-def _partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: float, ppm: float) -> tuple[int, int]:
+def partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: float, ppm: float) -> tuple[int, int]:
     """The range of scattered peaks within tolerance of an m/z whose bin is occupied."""
     value = np.float64(mz)
-    low = table[np.uint64(int(value * scale) & _TABLE_MASK)] - 1
+    low = table[np.uint64(int(value * scale) & TABLE_MASK)] - 1
     while low < len(mz_a) and value - mz_a[low] > da + ppm * 1e-6 * value:
         low += 1
     high = low
@@ -118,7 +118,7 @@ def _settle(
     while first_hit < end_hit:
         best, best_i, best_hit = -1.0, -1, -1
         for hit in range(first_hit, end_hit):
-            low, high = _partners(table, scale, mz_a, mz_b[hits[hit]], da, ppm)
+            low, high = partners(table, scale, mz_a, mz_b[hits[hit]], da, ppm)
             for i in range(low, high):
                 product = np.float64(weights_a[i]) * weights_b[hits[hit]]
                 if product > best:

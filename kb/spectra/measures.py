@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel, per_row
-from kb.spectra.matching import root_weights
+from kb.spectra.matching import TABLE_MASK, partners, root_weights, scatter
 
 MEASURES = (
     "cosine",
@@ -27,6 +27,7 @@ COSINE, DOT_BIAS, MATCHED, COSS, QUERY_SHARE, LIBRARY_SHARE, FRAGMENT_ERROR, ENT
 
 WINDOW_TH, DEEPEST_LEVEL = 100, 10
 _ENTROPY_OF_A_RICH_SPECTRUM = 3.0
+_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(256)])
 
 
 class Prepared(NamedTuple):
@@ -57,6 +58,8 @@ class Bench(NamedTuple):
     errors: np.ndarray
     taken_left: np.ndarray
     taken_right: np.ndarray
+    hits: np.ndarray
+    at_level: np.ndarray
 
 
 def measure(a: Prepared, b: Prepared, last: int, da: Any, ppm: Any, shifts: Any = 0.0, charges: Any = 1) -> np.ndarray:
@@ -85,12 +88,16 @@ def bench(size: int) -> Bench:
         np.empty(size, np.float32),
         np.zeros(size, np.bool_),
         np.zeros(size, np.bool_),
+        np.empty(size + 1, np.int32),
+        np.empty((3, DEEPEST_LEVEL + 1)),
     )
 
 
 @kernel
 def compare(
     room: Bench,
+    table: np.ndarray,
+    scale: float,
     a: Prepared,
     row_a: int,
     b: Prepared,
@@ -102,15 +109,21 @@ def compare(
     last: int,
     found: np.ndarray,
 ) -> None:
-    """Fill `found` with the measures up to `last`; the costly ones come late in MEASURES."""
+    """Fill `found` with the measures up to `last`; the costly ones come late in MEASURES.
+
+    Spectrum a is scattered in the table.
+    """
     in_a, in_b = slice(a.offsets[row_a], a.offsets[row_a + 1]), slice(b.offsets[row_b], b.offsets[row_b + 1])
     mz_a, weights_a, mz_b, weights_b = a.mz[in_a], a.weights[in_a], b.mz[in_b], b.weights[in_b]
-    n_close = _list_pairs(room, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
-    if max(n_close, len(mz_a), len(mz_b)) > len(room.left):
-        room = bench(max(n_close, len(mz_a), len(mz_b)))
-        _list_pairs(room, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
+    n_close = max(len(mz_a), len(mz_b))
+    for _ in range(2):
+        if n_close > len(room.left):
+            room = bench(n_close)
+        n_close = _list_pairs(room, table, scale, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
+        if n_close <= len(room.left):
+            break
     is_contested = _put_in_order(room, n_close)
-    left, right, products, errors, taken_left, taken_right = room
+    left, right, products, errors, taken_left, taken_right = room[:6]
     dot = squares = count = share_a = share_b = raw_a = raw_b = error = entropy = 0.0
     for pair in range(n_close):
         i, j = left[pair], right[pair]
@@ -138,6 +151,8 @@ def compare(
 @kernel
 def _list_pairs(
     room: Bench,
+    table: np.ndarray,
+    scale: float,
     mz_a: np.ndarray,
     weights_a: np.ndarray,
     mz_b: np.ndarray,
@@ -148,28 +163,29 @@ def _list_pairs(
     max_charge: int,
 ) -> int:
     """Returns the number of pairs within tolerance, even where the bench holds fewer."""
-    left, right, products, errors = room.left, room.right, room.products, room.errors
+    left, right, products, errors, hits = room.left, room.right, room.products, room.errors, room.hits
     count = 0
     for charge in range(max_charge + 1 if shift != 0 else 1):
-        offset, low = shift / charge if charge else 0.0, 0
+        offset, n_hits = shift / charge if charge else 0.0, 0
         for j in range(len(mz_b)):
+            hits[n_hits] = j
+            n_hits += table[np.uint64(int((mz_b[j] + offset) * scale) & TABLE_MASK)] != 0
+        for hit in range(n_hits):
+            j = hits[hit]
             value = mz_b[j] + offset
-            width = da + ppm * 1e-6 * value
-            while low < len(mz_a) and value - mz_a[low] > width:
-                low += 1
-            i = low
-            while i < len(mz_a) and mz_a[i] - value <= da + ppm * 1e-6 * max(mz_a[i], value):
+            low, high = partners(table, scale, mz_a, value, da, ppm)
+            for i in range(low, high):
                 if count < len(left):
                     left[count], right[count], products[count] = i, j, np.float64(weights_a[i]) * weights_b[j]
-                    errors[count] = abs(mz_a[i] - value) / (width + 1e-12)
-                count, i = count + 1, i + 1
+                    errors[count] = abs(mz_a[i] - value) / (da + ppm * 1e-6 * value + 1e-12)
+                count += 1
     return count
 
 
 @kernel
 def _put_in_order(room: Bench, n_close: int) -> bool:
     """Sort the pairs by falling product, then by m/z, if any two want one peak; returns whether they do."""
-    left, right, products, errors, taken_left, taken_right = room
+    left, right, products, errors, taken_left, taken_right = room[:6]
     is_contested = False
     for pair in range(n_close):
         is_contested |= taken_left[left[pair]] | taken_right[right[pair]]
@@ -211,13 +227,15 @@ def _msrobin(
     left, right, taken_left, taken_right = room.left, room.right, room.taken_left, room.taken_right
     if n_close == 0:
         return 0.0
-    at_level = np.zeros((3, DEEPEST_LEVEL + 1))
+    at_level = room.at_level
+    at_level[:] = 0
     for i in range(len(weights_a)):
         at_level[0, levels_a[i]] += np.float64(weights_a[i]) ** 2
     for j in range(len(weights_b)):
         at_level[1, levels_b[j]] += np.float64(weights_b[j]) ** 2
         at_level[2, levels_b[j]] += 1
     best = total_a = total_b = n = 0.0
+    before = (0, 0.0, 0.0)
     for q in range(1, DEEPEST_LEVEL + 1):
         total_a, total_b, n = total_a + at_level[0, q - 1], total_b + at_level[1, q - 1], n + at_level[2, q - 1]
         k, matched_a, matched_b = 0, 0.0, 0.0
@@ -228,17 +246,22 @@ def _msrobin(
                 k, matched_a, matched_b = k + 1, matched_a + weights_a[i] ** 2, matched_b + weights_b[j] ** 2
         if is_contested:
             _release(room, n_close)
-        if matched_a > 0 and matched_b > 0:
-            shares = matched_a / total_a * matched_b / total_b
+        if matched_a > 0 and matched_b > 0 and (k, matched_a, matched_b) != before:  # Else it only scores lower.
+            before, shares = (k, matched_a, matched_b), matched_a / total_a * matched_b / total_b
             best = max(best, -10 * _log10_binomial_tail(k, int(n), q / WINDOW_TH) * shares)
     return best
+
+
+@kernel
+def _log_factorial(n: int) -> float:
+    return _LOG_FACTORIALS[n] if n < len(_LOG_FACTORIALS) else math.lgamma(n + 1)
 
 
 @kernel
 def _log10_binomial_tail(k: int, n: int, p: float) -> float:
     if k < n * p - 30 * math.sqrt(n * p):
         return 0.0
-    first = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1) + k * math.log(p)
+    first = _log_factorial(n) - _log_factorial(k) - _log_factorial(n - k) + k * math.log(p)
     first += (n - k) * math.log1p(-p)
     total = term = 1.0
     for j in range(k, n):
@@ -264,9 +287,15 @@ def _measure(
     last: int,
     found: np.ndarray,
 ) -> None:
-    room = bench(4096)
-    for k in range(start, stop):
-        compare(room, a, rows_a[k], b, rows_b[k], da[k], ppm[k], shifts[k], charges[k], last, found[k])
+    room, table, k = bench(4096), np.zeros(TABLE_MASK + 1, np.int32), start
+    while k < stop:
+        row, its_da, its_ppm = rows_a[k], da[k], ppm[k]
+        mz = a.mz[a.offsets[row] : a.offsets[row + 1]]
+        scale = scatter(table, mz, its_da, its_ppm, True)
+        while k < stop and (rows_a[k], da[k], ppm[k]) == (row, its_da, its_ppm):
+            compare(room, table, scale, a, row, b, rows_b[k], its_da, its_ppm, shifts[k], charges[k], last, found[k])
+            k += 1
+        scatter(table, mz, its_da, its_ppm, False)
 
 
 @kernel

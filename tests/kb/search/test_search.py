@@ -193,7 +193,7 @@ def test_real_matches_agree_with_comet_and_entrapment_with_the_fdr(base, shared,
         tmp_path / "e.svg",
     ]
     printed = run_kb("search", base.path, folder / "part_c.mgf", *foreign).stdout
-    assert "observed false share" in printed and len(etree.parse(tmp_path / "e.svg").getroot()) > 10
+    assert "observed false share" in printed and etree.parse(tmp_path / "e.svg").find(".//{*}polyline") is not None
     assert values(base, "select arg_max(false_share, q_value) from entrapment_curves where q_value <= 0.01")[0] < 0.015
 
 
