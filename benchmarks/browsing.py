@@ -40,7 +40,7 @@ def measure(folder: Path, scale: float) -> None:
     kb("search", database, min(study(folder, psms).glob("*/*.mgf")))
     paths = {kind: KnowledgeBase(database).sql(query).iloc[:, 0].tolist() for kind, query in PAGES.items()}
     report(f"Snapshot of {psms:,} PSMs", kb("serve", database, "--out", f"{database}.site"))
-    command = [sys.executable, "-m", "kb", "serve", database, "--port", "0"]
+    command = [sys.executable, "-m", "kb", "serve", str(database), "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             address = next(found[0] for line in server.stderr or () if (found := re.search(r"http://[\d.:]+", line)))

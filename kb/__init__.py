@@ -1,6 +1,6 @@
 """SpectraKB: peptide identifications and error-controlled spectral libraries in one DuckDB file.
 
-The names in `__all__` are the public Python interface. The subpackages are private.
+The names in `__all__` are the public Python interface. Of the subpackages only `kb.simulate` is public.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 from urllib.parse import quote, unquote, urlencode
 
-from datasette import hookimpl
+from datasette.hookspecs import hookimpl
 from datasette.utils import sqlite_timelimit
 from datasette.utils.asgi import Response
 from markupsafe import Markup

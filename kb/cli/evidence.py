@@ -60,10 +60,10 @@ def dataset_options(command: Callable[..., None]) -> Callable[..., None]:
 def ingest(
     base: "KnowledgeBase", files: tuple[Path, ...], meta: tuple[str, ...], column: tuple[str, ...], **options: Any
 ) -> None:
-    """Add search results, their spectra and sample sheets (SDRF) to a dataset.
+    """Add search results and their spectra to a dataset.
 
     Each FILE is a file or a folder, plain or gzipped; its format is told from its content. Spectra are also sought
-    beside the results. DB is created if it does not exist.
+    beside the results. An SDRF sheet among the files gives the runs their metadata. DB is created if it does not exist.
 
     \b
     Example:
@@ -83,7 +83,7 @@ def ingest(
 @dataset_options
 @click.option("--engine", type=click.Choice(ENGINES), default="sage", show_default=True, help="Sage is built in.")
 @click.option(
-    "--preset", type=click.Choice(PRESETS), default="tryptic", show_default=True, help="docs/identify.md has them."
+    "--preset", type=click.Choice(PRESETS), default="tryptic", show_default=True, help="The second is semi-tryptic."
 )
 @click.option("--precursor-tolerance", metavar="SIZE", help="In ppm or Da.  [default: 10ppm]")
 @click.option("--fragment-tolerance", metavar="SIZE", help="In ppm or Da.  [default: 20ppm; 0.5Da for ion traps]")
@@ -92,10 +92,10 @@ def ingest(
 @click.option("--fixed", multiple=True, metavar="NAME@SITES", help="As in TMT6plex@^K, or none. Repeatable.")
 @click.option("--variable", multiple=True, metavar="NAME@SITES", help="As in Phospho@STY, or none. Repeatable.")
 def identify(base: "KnowledgeBase", spectra: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
-    """Search spectra against proteins with Sage, Comet or X!Tandem, and add the results to a dataset.
+    """Search spectra with a sequence engine, and add the results.
 
-    Decoys are added where the FASTA has none. --fixed and --variable replace the preset's modifications. The engine's
-    files are kept in DB.results.
+    The engine is Sage, Comet or X!Tandem; its files are kept in DB.results. Decoys are added where the FASTA has none.
+    The presets have fixed Carbamidomethyl@C and variable Oxidation@M, which --fixed and --variable replace.
 
     \b
     Example:

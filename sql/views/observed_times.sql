@@ -19,7 +19,7 @@ keyed_runs as (
 operand_times as (
     select
         library as operand, peptidoform_key, library_rt_seconds,
-        bit_xor(hash(peptidoform_key, charge, library_rt_seconds)) over (partition by library) as source_key
+        bit_xor(hash(peptidoform_key, charge, library_rt_seconds)) over (partition by library)::ubigint as source_key
     from entry_times
     join forms using (library, precursor_id)
     where library_rt_seconds is not null and library in (select operand from library_operands)

@@ -53,6 +53,8 @@ PROMISED = {
     "fdr_windows": "library peptidoform charge length_bin local_fdr is_decoy is_accepted",
     "library_entries": "library peptidoform sequence charge precursor_mz is_decoy mz intensity usi",
     "releases": "library release digest precursor_fdr protein_fdr",
+    "protein_tiers": "library accession tier is_covering",
+    "proteotypic_precursors": "library accession pick peptidoform charge coverage",
 }
 
 

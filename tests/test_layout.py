@@ -1,0 +1,32 @@
+"""Imports run one way, and the package uses nothing that Windows lacks."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("ingest", r"kb|duckdb"),
+        ("kb/spectra", r"duckdb|kb\.(?!spectra|resources|names)\w+"),
+        ("kb/store", r"kb\.(?!store|resources|settings|bundled|__version__)\w+"),
+        *((folder, r"multiprocessing|fcntl|resource|pwd|grp|termios|posix|os\.fork") for folder in ("kb", "ingest")),
+    ],
+)
+def test_a_folder_imports_only_what_it_may(folder, forbidden):
+    found = set(imports(folder))
+    assert found and [name for name in found if re.match(rf"({forbidden})\b", name)] == []
