@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import pyarrow as pa
@@ -118,14 +119,18 @@ def _value(terms: dict[str, str], accession: str) -> str | None:
 def _number(terms: dict[str, str], *accessions: str) -> float | None:
     """The first of these terms to have a known value."""
     for accession in accessions:
-        if text := _value(terms, accession):
-            try:
-                number = known(float(text.replace(",", ".")))
-            except ValueError:
-                raise ValueError(f"the value {text[:80]!r} of {accession} is not a number") from None
-            if number:
-                return number
+        if accession in terms and (number := _number_in(terms[accession], accession)):
+            return number
     return None
+
+
+@lru_cache(maxsize=256)  # Levels, charges and energies repeat.
+def _number_in(tag: str, accession: str) -> float | None:
+    text = attribute(tag, "value") or "0"
+    try:
+        return known(float(text.replace(",", ".")))
+    except ValueError:
+        raise ValueError(f"the value {text[:80]!r} of {accession} is not a number") from None
 
 
 def _filter_string(text: str, terms: dict[str, str]) -> str:

@@ -1,13 +1,12 @@
 """How many threads and how much memory the running command may use."""
 
+import gc
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-
-import pyarrow as pa
 
 from ingest.errors import UserError
 
@@ -17,6 +16,7 @@ MIN_MEMORY_BYTES = 10**9
 DEFAULT_MEMORY_BYTES = 4 * 10**9
 # What one of DuckDB's threads or one worker needs.
 BYTES_A_THREAD = 10**9
+_LARGEST_REUSED_BLOCK = 31 * 2**20
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,11 @@ class Resources:
 
     @contextmanager
     def applied(self) -> Iterator[None]:
+        import pyarrow as pa
+
         token, arrow_threads = _CURRENT.set(self), pa.cpu_count()
         pa.set_cpu_count(self.threads)
+        reuse_large_blocks()
         try:
             yield
         finally:
@@ -53,6 +56,18 @@ _CURRENT: ContextVar[Resources | None] = ContextVar("resources", default=None)
 
 def current() -> Resources:
     return _CURRENT.get() or Resources.of()
+
+
+def tune_own_process() -> None:
+    """For the command and its workers, but not for a program that imports us."""
+    # The linear algebra here is small, and starting a thread pool for it costs more than it saves.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # Readers make millions of small objects, and next to no cycles.
+
+
+def reuse_large_blocks() -> None:
+    """glibc maps a batch's buffers afresh each time, page fault by page fault, until it has seen a larger one freed."""
+    bytes(_LARGEST_REUSED_BLOCK)
 
 
 def _usable_cores() -> int:

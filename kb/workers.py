@@ -36,7 +36,7 @@ def _in_processes(function: Callable[..., Result], tasks: Sequence[Task], n_work
     """Loky's processes start afresh, and do not run the user's script again."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(n_workers, timeout=10)
+    pool = ProcessPoolExecutor(n_workers, timeout=10, initializer=resources.tune_own_process)
     try:
         for future in as_completed([pool.submit(_on_one_thread, function, task, __version__) for task in tasks]):
             yield future.result()

@@ -1,7 +1,6 @@
 """The `kb` command: a thin layer over `KnowledgeBase`. It imports nothing heavy until a command runs."""
 
 import io
-import os
 import sys
 
 import click
@@ -9,6 +8,7 @@ import click
 from kb import __version__
 from kb.cli import browsing, evidence, libraries, proteins, questions, search, studies
 from kb.cli.command import Commands
+from kb.resources import tune_own_process
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -32,8 +32,7 @@ for module in (studies, evidence, libraries, search, proteins, questions, browsi
 
 
 def main() -> None:
-    # The linear algebra here is small, and starting a thread pool for it costs more than it saves.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_own_process()
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # Windows would encode piped data in a legacy code page.
     cli(prog_name="kb")

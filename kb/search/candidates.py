@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kb.spectra.annotation import ISOTOPE
-from kb.spectra.arrays import kernel
+from kb.spectra.arrays import inner_kernel, kernel
 from kb.spectra.matching import match, matched_dot, scatter, workspace
 from kb.spectra.measures import COSINE, MEASURES, Prepared, bench, compare
 
@@ -48,7 +48,7 @@ class Best(NamedTuple):
         return cls(np.zeros((n_queries, n_hits)), np.full((n_queries, n_hits), -1, np.int64))
 
 
-@kernel
+@inner_kernel
 def offer(scores: np.ndarray, entries: np.ndarray, score: float, entry: int) -> None:
     """Enter a hit in one query's list. Of equal scores the earlier entry is better."""
     place = len(scores)

@@ -18,7 +18,9 @@ from kb.spectra.fingerprints import spectrum_keys
 log = logging.getLogger(__name__)
 
 # An open search indexes the library anew for each batch.
-PEAKS_A_BATCH, PEAKS_AN_OPEN_BATCH = 3_000_000, 12_000_000
+PEAKS_A_BATCH, PEAKS_AN_OPEN_BATCH = 6_000_000, 12_000_000
+# Batches of a closed search double from this size, so that it need not wait long for the first.
+PEAKS_A_FIRST_BATCH = 500_000
 
 
 @dataclass
@@ -48,6 +50,7 @@ def read_queries(runs: list[QueryRun], options: Options, is_library_ion_trap: bo
     """The readers' columns, with `query`, `query_run`, `spectrum_key` and `fragment_da`."""
     waiting: list[pa.RecordBatch] = []
     n_queries = n_peaks = n_coarse = 0
+    size = PEAKS_A_FIRST_BATCH
     for number, run in enumerate(runs):
         for batch in run.source.format.read(run.source.path, run.report):
             peaks, n = Peaks.of(batch["mz"], batch["intensity"]), batch.num_rows
@@ -64,9 +67,9 @@ def read_queries(runs: list[QueryRun], options: Options, is_library_ion_trap: bo
             waiting.append(batch)
             n_queries, n_peaks, n_coarse = n_queries + n, n_peaks + len(peaks.mz), n_coarse + int(is_coarse.sum())
             run.n_spectra += n
-            if n_peaks >= (PEAKS_AN_OPEN_BATCH if options.max_shift else PEAKS_A_BATCH):
+            if n_peaks >= (PEAKS_AN_OPEN_BATCH if options.max_shift else size):
                 yield pa.Table.from_batches(waiting)
-                waiting, n_peaks = [], 0
+                waiting, n_peaks, size = [], 0, min(2 * size, PEAKS_A_BATCH)
         for reason, n_left in run.report.left_out.items():
             log.info("%s: left out %s (%s).", run.source.path.name, f"{n_left:,}", reason)
     if waiting:

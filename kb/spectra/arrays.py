@@ -12,7 +12,12 @@ from kb import resources
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(cache=True, nogil=True, error_model="numpy")
+Compiler: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+kernel: Compiler = numba.njit(**_OPTIONS)
+# For an inner loop that makes and returns no array. It counts no references, over which threads would contend.
+inner_kernel: Compiler = numba.njit(**_OPTIONS, _nrt=False)
 
 CHUNKS_PER_THREAD = 8
 

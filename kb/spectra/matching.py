@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, kernel
+from kb.spectra.arrays import Peaks, inner_kernel, kernel
 
 TABLE_MASK = 0xFFFF
 _NARROWEST_BIN = 0.04
@@ -35,7 +35,7 @@ def workspace(offsets: np.ndarray) -> Workspace:
     )
 
 
-@kernel
+@inner_kernel
 def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: bool) -> float:
     """Enter a spectrum in the table, or take it out again. Returns the bins in one Th."""
     if len(mz) == 0:
@@ -48,7 +48,7 @@ def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: boo
     return scale
 
 
-@kernel
+@inner_kernel
 def match(
     work: Workspace,
     scale: float,
@@ -85,7 +85,7 @@ def match(
     return n_pairs
 
 
-@kernel
+@inner_kernel
 def partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: float, ppm: float) -> tuple[int, int]:
     """The range of scattered peaks within tolerance of an m/z whose bin is occupied."""
     value = np.float64(mz)
@@ -98,7 +98,7 @@ def partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: f
     return low, high
 
 
-@kernel
+@inner_kernel
 def _settle(
     work: Workspace,
     n_pairs: int,
@@ -137,7 +137,7 @@ def _settle(
     return n_pairs
 
 
-@kernel
+@inner_kernel
 def matched_dot(work: Workspace, n_pairs: int, weights_a: np.ndarray, weights_b: np.ndarray) -> float:
     total = 0.0
     for pair in range(n_pairs):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel, per_row
+from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, per_row
 from kb.spectra.matching import TABLE_MASK, partners, root_weights, scatter
 
 MEASURES = (
@@ -148,7 +148,7 @@ def compare(
         found[MSROBIN] = _msrobin(room, n_close, is_contested, weights_a, a.levels[in_a], weights_b, b.levels[in_b])
 
 
-@kernel
+@inner_kernel
 def _list_pairs(
     room: Bench,
     table: np.ndarray,
@@ -182,7 +182,7 @@ def _list_pairs(
     return count
 
 
-@kernel
+@inner_kernel
 def _put_in_order(room: Bench, n_close: int) -> bool:
     """Sort the pairs by falling product, then by m/z, if any two want one peak; returns whether they do."""
     left, right, products, errors, taken_left, taken_right = room[:6]
@@ -204,13 +204,13 @@ def _put_in_order(room: Bench, n_close: int) -> bool:
     return is_contested
 
 
-@kernel
+@inner_kernel
 def _release(room: Bench, n_close: int) -> None:
     for pair in range(n_close):
         room.taken_left[room.left[pair]] = room.taken_right[room.right[pair]] = False
 
 
-@kernel
+@inner_kernel
 def _msrobin(
     room: Bench,
     n_close: int,
@@ -228,7 +228,8 @@ def _msrobin(
     if n_close == 0:
         return 0.0
     at_level = room.at_level
-    at_level[:] = 0
+    for level in range(DEEPEST_LEVEL + 1):
+        at_level[0, level] = at_level[1, level] = at_level[2, level] = 0
     for i in range(len(weights_a)):
         at_level[0, levels_a[i]] += np.float64(weights_a[i]) ** 2
     for j in range(len(weights_b)):

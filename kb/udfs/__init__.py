@@ -12,6 +12,8 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
+from kb.resources import reuse_large_blocks
+
 
 class Parameter(NamedTuple):
     name: str
@@ -83,6 +85,7 @@ UDFS = (
 
 def register_udfs(con: Connection) -> None:
     """Load SpectraKB's SQL functions into any DuckDB connection. Nothing is written to its database."""
+    reuse_large_blocks()
     listing = "select function_name from duckdb_functions() where starts_with(function_name, '_kb_')"
     present = {name for (name,) in con.execute(listing).fetchall()}
     for udf in UDFS:
