@@ -13,7 +13,8 @@ from kb.spectra.annotation import label_peaks
 from kb.spectra.arrays import Peaks, frozen
 from kb.spectra.lookalikes import impurities, lookalikes
 from kb.spectra.peptides import Peptides
-from kb.store.rows import batches, insert_arrow, scalar
+from kb.store.rows import batches, scalar
+from kb.store.spool import Spool
 
 _WITH_PEAKS = """
 select drafts.*, mz, intensity from peaks join drafts using (spectrum_id) where not has_own_peaks
@@ -31,18 +32,18 @@ def inspect_entries(con: Connection, library: str, settings: Settings) -> None:
     _stage_drafts(con, library, settings)
     if not scalar(con, "select count(*) from drafts where is_new"):
         return
-    purities, pairs, carried = [], [], None
+    purities, pairs, carried = Spool(con), Spool(con), None
     with progress.step("Inspecting entries", scalar(con, "select count(*) from drafts")) as advance:
         for batch in batches(con, _WITH_PEAKS):
             rows = pa.table(batch)
-            purities.append(_purities(rows.filter(rows["is_new"])))
+            purities.write(_purities(rows.filter(rows["is_new"])))
             rows = rows if carried is None else pa.concat_tables([carried, rows])
-            pairs.append(_pairs(rows, rows.num_rows - batch.num_rows, settings))
+            pairs.write(_pairs(rows, rows.num_rows - batch.num_rows, settings))
             mz = rows["precursor_mz"].to_numpy()
             carried = rows.slice(np.searchsorted(mz, mz[-1] - settings.conflict_window_th - 1e-6))
             advance(batch.num_rows)
-    insert_arrow(con, "entry_purities", pa.concat_tables(purities))
-    insert_arrow(con, "similar_entries", pa.concat_tables(pairs))
+    purities.insert_into("entry_purities")
+    pairs.insert_into("similar_entries")
 
 
 def _stage_drafts(con: Connection, library: str, settings: Settings) -> None:

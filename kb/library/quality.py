@@ -8,7 +8,8 @@ from kb.settings import Settings
 from kb.spectra.annotation import activations, explained_intensity
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
-from kb.store.rows import batches, insert_arrow, scalar
+from kb.store.rows import batches, scalar
+from kb.store.spool import Spool
 
 
 def measure_quality(con: Connection, library: str, settings: Settings) -> None:
@@ -24,7 +25,7 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
     n_psms = scalar(con, "select count(*) from unmeasured")
     if n_psms == 0:
         return
-    measured = []
+    measured = Spool(con)
     with progress.step("Measuring spectrum quality", n_psms) as advance:
         for batch in batches(con, "from peaks join unmeasured using (spectrum_id)"):
             shares = explained_intensity(
@@ -37,9 +38,9 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
                 settings.precursor_exclusion_th,
             )
             keys = batch.select(["psm_id", "fragment_tolerance_da", "precursor_exclusion_th"])
-            measured.append(keys.append_column("explained_intensity", pa.array(shares)))
+            measured.write(pa.table(keys.append_column("explained_intensity", pa.array(shares))))
             advance(batch.num_rows)
-    insert_arrow(con, "explained_intensities", pa.Table.from_batches(measured))
+    measured.insert_into("explained_intensities")
 
 
 def forget_unused_measurements(con: Connection) -> None:

@@ -57,17 +57,31 @@ def insert_row(con: Connection, table: str, **values: Any) -> None:
     con.execute(f"insert into {table} ({', '.join(values)}) values ({', '.join(slots)})", parameters)
 
 
+class _Loan:
+    """DuckDB holds a registered object until the transaction ends. This one can let go of its rows before."""
+
+    def __init__(self, rows: pa.Table) -> None:
+        self.rows = rows
+
+    def __arrow_c_schema__(self) -> object:
+        return self.rows.schema.__arrow_c_schema__()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.rows.__arrow_c_stream__(requested_schema)
+
+
 @contextmanager
-def registered(con: Connection, name: str, rows: pa.Table | pa.RecordBatchReader) -> Iterator[None]:
-    con.register(name, rows)
+def registered(con: Connection, name: str, rows: pa.Table) -> Iterator[None]:
+    con.register(name, loan := _Loan(rows))
     try:
         yield
     finally:
+        loan.rows = rows.schema.empty_table()
         with suppress(duckdb.Error):  # An aborted transaction refuses this, and its own error matters more.
             con.unregister(name)
 
 
-def insert_arrow(con: Connection, table: str, rows: pa.Table | pa.RecordBatchReader) -> None:
+def insert_arrow(con: Connection, table: str, rows: pa.Table) -> None:
     with registered(con, "arrow_rows", rows):
         con.execute(f"insert into {table} by name from arrow_rows")
 

@@ -1,4 +1,7 @@
-"""Hold batches on disk while a query streams, since a connection cannot write and read at once."""
+"""Hold batches on disk while a query streams, since a connection cannot write and read at once.
+
+A column that is kept in memory instead keeps its whole batch alive, peaks and all.
+"""
 
 import uuid
 from collections.abc import Iterator
@@ -7,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from kb.store.rows import scalar
+from kb.store.rows import insert_arrow, scalar
 
 
 def scratch_file(con: Connection, suffix: str) -> Path:
@@ -17,7 +20,7 @@ def scratch_file(con: Connection, suffix: str) -> Path:
 
 class Spool:
     def __init__(self, con: Connection) -> None:
-        self._path = scratch_file(con, ".arrow")
+        self._con, self._path = con, scratch_file(con, ".arrow")
         self._files: list[Path] = []
 
     def write(self, rows: pa.Table) -> None:
@@ -29,3 +32,7 @@ class Spool:
         for path in self._files:
             with pa.OSFile(str(path)) as file:
                 yield pa.ipc.open_stream(file).read_all()
+
+    def insert_into(self, table: str) -> None:
+        for rows in self:
+            insert_arrow(self._con, table, rows)

@@ -1,9 +1,11 @@
 import duckdb
+import pyarrow as pa
 import pytest
 
 from kb import KnowledgeBase, UserError
 from kb.store import migrations
 from kb.store.connection import transaction
+from kb.store.rows import create_temporary
 from tests.handmade import junk_decoy, scan, values, write_run
 
 
@@ -76,3 +78,11 @@ def test_the_file_may_have_any_name(tmp_path, name):
     base = KnowledgeBase(tmp_path / name)
     base.ingest(write_run(tmp_path, "run", [scan("PEPTIDEK"), junk_decoy()]), dataset="one")
     assert base.build().n_precursors[0] == 1
+
+
+def test_inserted_rows_are_not_held_until_the_commit(base):
+    with transaction(base.path, create=True) as con:
+        before = pa.total_allocated_bytes()
+        create_temporary(con, "numbers", pa.table({"n": pa.array(range(1_000_000))}))
+        assert pa.total_allocated_bytes() - before < 1_000_000
+        assert con.execute("select sum(n) from numbers").fetchall() == [(499_999_500_000,)]
