@@ -144,7 +144,10 @@ def _choose(con: Connection, choice: Choice) -> int:
 
 
 def _write_text(path: Path, pieces: Iterable[str], is_gzipped: bool) -> None:
-    with path.open("wb") as raw, gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzipped else raw as file:
+    with (
+        path.open("wb", buffering=2**20) as raw,
+        gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzipped else raw as file,
+    ):
         for piece in pieces:
             file.write(piece.encode())
 

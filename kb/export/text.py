@@ -8,10 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ingest.prefetching import prefetched
 from kb import __version__
 from kb.spectra.annotation import Annotations, label_peaks, labels
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
+
+Labeller = Callable[[Annotations], pa.Array]
 
 _LINE_BREAKING = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
 
@@ -41,17 +44,20 @@ def stated_fdr(release: Mapping[str, Any]) -> str | None:
 
 
 def with_peak_lines(
-    entries: Iterable[pa.RecordBatch], label: Callable[[Annotations], pa.Array] | None = None
+    entries: Iterable[pa.RecordBatch], label: Labeller | None = None
 ) -> Iterator[tuple[dict[str, Any], str]]:
     """Each entry with `n_peaks`, and its peaks: a line for each, in the fewest digits that read back exactly."""
-    for batch in entries:
-        peaks = Peaks.of(batch["mz"], batch["intensity"])
-        columns = [pa.array(peaks.mz).cast(pa.string()), pa.array(peaks.intensity).cast(pa.string())]
-        if label:
-            columns.append(label(label_peaks(peaks, Peptides.of(batch["peptidoform"]), batch)))
-        lines = pc.binary_join(peaks.as_lists(pc.binary_join_element_wise(*columns, "\t")), "\n")
-        rows = batch.drop_columns(["mz", "intensity"]).append_column("n_peaks", pa.array(np.diff(peaks.offsets)))
+    for rows, lines in prefetched(_peak_lines(batch, label) for batch in entries):
         yield from zip(rows.to_pylist(), lines.to_pylist(), strict=True)
+
+
+def _peak_lines(batch: pa.RecordBatch, label: Labeller | None) -> tuple[pa.RecordBatch, pa.Array]:
+    peaks = Peaks.of(batch["mz"], batch["intensity"])
+    columns = [pa.array(peaks.mz).cast(pa.string()), pa.array(peaks.intensity).cast(pa.string())]
+    if label:
+        columns.append(label(label_peaks(peaks, Peptides.of(batch["peptidoform"]), batch)))
+    rows = batch.drop_columns(["mz", "intensity"]).append_column("n_peaks", pa.array(np.diff(peaks.offsets)))
+    return rows, pc.binary_join(peaks.as_lists(pc.binary_join_element_wise(*columns, "\t")), "\n")
 
 
 def sptxt_labels(found: Annotations) -> pa.Array:
