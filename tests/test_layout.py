@@ -24,6 +24,7 @@ def imports(folder):
         ("ingest", r"kb|duckdb"),
         ("kb/spectra", r"duckdb|kb\.(?!spectra|resources|names)\w+"),
         ("kb/store", r"kb\.(?!store|resources|settings|bundled|__version__)\w+"),
+        *((folder, r"pyteomics\.(mzml|mzid|mzxml|pepxml|xml)") for folder in ("kb", "ingest")),  # Slow on lxml 6.2.1.
         *((folder, r"multiprocessing|fcntl|resource|pwd|grp|termios|posix|os\.fork") for folder in ("kb", "ingest")),
     ],
 )
