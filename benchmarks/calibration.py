@@ -24,7 +24,7 @@ pairs as (
     group by pair_key
 ),
 called_at_psm_fdr as (
-    select not bool_or(coalesce(true_peptidoform = peptidoform, false)) as is_false
+    select not bool_or(coalesce(true_peptidoform = psm.peptidoform, false)) as is_false
     from psm_provenance as psm
     join read_parquet($psms) using (dataset, run, scan)
     join built_precursor_proteins as mapped using (precursor_id)

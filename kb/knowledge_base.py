@@ -12,7 +12,7 @@ import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from kb import status
+from kb import progress, status
 from kb.resources import Resources
 from kb.store import connection
 from kb.store.rows import records
@@ -186,7 +186,7 @@ class KnowledgeBase:
             return _last_releases(con, [library])
 
     def import_library(self, path: PathLike, library: str, **settings: Any) -> "pd.DataFrame":
-        """Read an msp, sptxt or annotated MGF library, merging its replicates. Returns its row of `releases`."""
+        """Read a library file, merging its replicates. Returns its row of `releases`."""
         from kb.library.importing import import_library
 
         with self._writing(create=True) as con:
@@ -295,7 +295,7 @@ class KnowledgeBase:
             return pd.DataFrame(listed, columns=["name", "parameters", "question"])
         asked = question(name)
         values = asked.bind(parameters)
-        with self.connect() as con, explaining_sql(), self._resources.applied():
+        with self.connect() as con, explaining_sql(), self._resources.applied(), progress.step("Querying"):
             asked.check(con, values)
             return con.execute(asked.sql, values).df()
 
@@ -394,7 +394,7 @@ class KnowledgeBase:
         """Why a sequence, peptidoform, USI or protein is or is not in a library: its `stages` and its `spectra`."""
         from kb.explain.report import explain
 
-        with self._reading() as con:
+        with self._reading() as con, progress.step("Following the stages"):
             return explain(con, library, subject)
 
     def check(self, *, sources: bool = False) -> "pd.DataFrame":

@@ -43,6 +43,10 @@ class Question:
                 known = sorted(row[0] for row in con.execute(listing).fetchall())
                 if values[name] not in known:
                     raise UserError(f"{name} cannot be {values[name]!r}. The file has: {some(known, 20) or 'none'}.")
+        if accession := values.get("accession"):
+            query = "select count(*) from protein_probabilities where library = ? and accession = ?"
+            if not con.execute(query, [values["library"], accession]).fetchall()[0][0]:
+                raise UserError(f"The library has no identified protein {accession!r}. `kb explain` says why.")
         for name in re.findall(r"cast\(\$(\w+) as double\)", self.sql):  # SQLite would read any text as 0.
             if not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*", values[name], re.IGNORECASE):
                 raise UserError(f"{name} is a number, not {values[name]!r}.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ingest.errors import UserError
+from kb import progress
 from kb.cli import reports
 from kb.cli.command import format_option, library_option, on_database, pairs
 from kb.cli.tables import print_frame, print_rows
@@ -32,7 +33,8 @@ def sql(base: "KnowledgeBase", query: str, style: str) -> None:
     from kb.knowledge_base import explaining_sql
 
     with base.connect() as con, explaining_sql():
-        result = con.execute(query)
+        with progress.step("Querying"):
+            result = con.execute(query)
         if result is None:
             raise UserError("The query is empty.")
         rows = chain.from_iterable(iter(lambda: result.fetchmany(ROWS_A_FETCH), []))

@@ -45,7 +45,7 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
         parameters = {"library": library, "accession": accession}
         told[accession] = _protein(con, parameters, settings) if is_built else _given_protein(con, parameters)
     if not told:
-        told[text] = [(Stage("search FDR", "no search has a hit on it, and no protein has that name"), False)]
+        told[text] = [(Stage("the searches", "no search has a hit on it, and no protein has that name"), False)]
     stages = pd.DataFrame(
         [(name, s.stage, passed, s.value, s.threshold, s.detail) for name, rows in told.items() for s, passed in rows],
         columns=["subject", "stage", "passed", "value", "threshold", "detail"],
@@ -57,7 +57,7 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
 def _precursor(con: Connection, parameters: dict[str, Any], settings: Settings) -> Told:
     found = records(con, "from precursor_facts where library = $library and precursor_id = $precursor", parameters)
     if not found:
-        return [(Stage("search FDR", "no search has a hit on it"), False)]
+        return [(Stage("the searches", "no search has a hit on it"), False)]
     told = narrate(found[0], settings)
     if found[0]["is_decoy"] and found[0]["lost_at"] is None:
         told.append((Stage("decoy", "it is a decoy, kept to count errors and exported only with --decoys"), True))

@@ -67,6 +67,18 @@ def answers(masses, nsc):
         ("library_by", {"by": "length"}, [(8, 4), (11, 3)]),
         ("library_by", {"by": "replicates"}, [(1, 3), (3, 1), (4, 1), (5, 1), (15, 1)]),
         (
+            "proteotypic_precursors",
+            {},
+            [
+                ("A", 1, A1, 2, near(2 / 3), 3),
+                ("A", 2, A3, 2, 1, 3),
+                ("B", 1, ..., 2, near(2 / 3), 3),
+                ("B", 2, ..., 2, 1, 3),
+                ("C", 1, C1, 2, 1, 1),
+                ("D", 1, D1, 2, 1, 1),
+            ],
+        ),
+        (
             "assay_peptides",
             {"accession": "A"},
             [(1, A1, 2, near(2 / 3), 3, ..., ..., 15, ...), (2, A3, 2, 1, 3, ..., ..., 1, ...)],
@@ -137,6 +149,7 @@ def test_every_question_has_a_case_and_is_listed(study, run_kb):
     [
         ("cedar_set", {}, "Did you mean cedar_sets"),
         ("assay_peptides", {}, "needs --param accession"),
+        ("assay_peptides", {"accession": "UNSEEN"}, "no identified protein 'UNSEEN'"),
         ("cedar_sets", {"protein": "A"}, "no parameter 'protein'"),
         ("cedar_sets", {"library": "mian"}, "The file has: main"),
         ("library_by", {"by": "colour"}, "charge, length or replicates"),

@@ -1,0 +1,6 @@
+-- Every protein's proteotypic precursors, in the order picked, with the share of its searches that they cover so far.
+-- $library: the library [main]
+select accession, pick, peptidoform, charge, coverage, n_searches
+from proteotypic_precursors
+where library = $library
+order by accession, pick;
