@@ -1,0 +1,26 @@
+"""A simulated file of each released format version. None is ever written again."""
+
+import gzip
+from pathlib import Path
+
+import pytest
+
+from kb.library.releases import digest
+from kb.store.migrations import FORMAT_VERSION
+from tests.handmade import rows
+
+# Of the library `main`, with the number of its targets.
+RELEASED = {1: ("a069879bd039e39ba7f903d857868d18f7a0de1eaed57f6ca73ec5aa372b8006", 80)}
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_it_opens_whole_and_gives_its_digest(base, tmp_path, version):
+    base.path.write_bytes(gzip.decompress((Path(__file__).parent / "formats" / f"{version}.duckdb.gz").read_bytes()))
+    expected, n_targets = RELEASED[version]
+    with base.connect() as con:
+        assert digest(con, "main") == expected
+    assert base.check().n_faults.sum() == 0
+    assert list(base.status()["libraries"].library) == ["consensus", "imported", "main", "union"]
+    assert base.export(tmp_path / "out.mgf").n_entries[0] == n_targets
+    assert rows(base, "select count(*) > 0 from library_search_results") == [(True,)]
+    assert base.build(full=True).digest[0] == expected
