@@ -5,6 +5,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection as Connection
+from duckdb.func import PythonUDFType
 
 from benchmarks.studies import built
 from kb import KnowledgeBase
@@ -23,16 +26,27 @@ def measure(folder: Path, scale: float) -> None:
             limit {int(500_000 * scale)}
             """
         )
-        query = f"select cosine(mz_a, intensity_a, mz_b, intensity_b, '{TOLERANCE_DA}Da') as cosine from pairs"
-        con.execute(f"{query} limit 1").fetchall()
-        began = time.perf_counter()
-        ours = con.execute(query).fetchnumpy()["cosine"]
-        rate = len(ours) / (time.perf_counter() - began)
+        rate, ours = _rate(con, "cosine")
         print(f"cosine from SQL: {rate:,.0f} pairs a second")
+        types = [con.sqltype(name) for name in ["float[]"] * 4 + ["varchar"]]
+        con.create_function("no_work", _nothing, types, con.sqltype("double"), type=PythonUDFType.ARROW)
+        print(f"  a Python function that does nothing: {_rate(con, 'no_work')[0]:,.0f}")
         if find_spec("matchms"):
             peer_rate, theirs = _matchms(con.execute(f"from pairs limit {PEER_PAIRS}").fetchall())
             print(f"matchms: {peer_rate:,.0f} pairs a second; {rate / peer_rate:.1f} times as fast")
             print(f"  the largest difference in a score is {np.abs(ours[: len(theirs)] - theirs).max():.1e}")
+
+
+def _rate(con: Connection, function: str) -> tuple[float, np.ndarray]:
+    query = f"select {function}(mz_a, intensity_a, mz_b, intensity_b, '{TOLERANCE_DA}Da') as score from pairs"
+    con.execute(f"{query} limit 1").fetchall()
+    began = time.perf_counter()
+    scores = np.asarray(con.execute(query).fetchnumpy()["score"])
+    return len(scores) / (time.perf_counter() - began), scores
+
+
+def _nothing(mz_a: pa.Array, intensity_a: pa.Array, mz_b: pa.Array, intensity_b: pa.Array, size: pa.Array) -> pa.Array:
+    return pa.array(np.zeros(len(mz_a)))
 
 
 def _matchms(rows: list[tuple[list[float], ...]]) -> tuple[float, np.ndarray]:

@@ -23,8 +23,9 @@ def measure(folder: Path, scale: float) -> None:
     if shutil.which("spectrast"):
         compare(title, building, "SpectraST", peer_building(folder))
         # SpectraST searches our decoys, since making its own would take it longer than all the rest.
-        kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
-        run("spectrast", "-cNpeer", "-c_XAN", "decoyed.sptxt", folder=folder)
+        if not (folder / "peer.spidx").exists():
+            kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
+            run("spectrast", "-cNpeer", "-c_XAN", "decoyed.sptxt", folder=folder)
         peer_searches(folder, searching)
 
 

@@ -28,6 +28,7 @@ def serve(database: Path, port: int) -> None:
     except (OSError, OverflowError) as error:
         raise UserError(f"Cannot listen on port {port} ({error}). Choose another with --port.") from error
     with listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Else each page waits 40 ms for an ACK.
         app = application(database)
         compile_kernels()
         log.info("Browse %s at http://%s:%d/ (Ctrl-C stops).", database, *listener.getsockname())
