@@ -1,7 +1,6 @@
 """How soon the pages answer, and an ingest while clients browse."""
 
 import re
-import shutil
 import subprocess
 import sys
 import threading
@@ -14,7 +13,7 @@ import httpx
 import numpy as np
 
 from benchmarks.running import kb, report
-from benchmarks.studies import built, forget, ingest, study
+from benchmarks.studies import built, copy_of, forget, ingest, study
 from kb import KnowledgeBase
 
 CLIENTS = 20
@@ -36,7 +35,7 @@ PAGES = {
 
 def measure(folder: Path, scale: float) -> None:
     psms = int(1_000_000 * scale)
-    database = shutil.copyfile(built(folder, psms), forget(folder / "browsed.duckdb"))
+    database = copy_of(built(folder, psms), folder / "browsed.duckdb")
     kb("search", database, min(study(folder, psms).glob("*/*.mgf")))
     paths = {kind: KnowledgeBase(database).sql(query).iloc[:, 0].tolist() for kind, query in PAGES.items()}
     report(f"Snapshot of {psms:,} PSMs", kb("serve", database, "--out", f"{database}.site"))

@@ -3,6 +3,7 @@
 import time
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ def measure(folder: Path, scale: float) -> None:
         )
         rate, ours = _rate(con, "cosine")
         print(f"cosine from SQL: {rate:,.0f} pairs a second")
-        types = [con.sqltype(name) for name in ["float[]"] * 4 + ["varchar"]]
+        types: list[Any] = [con.sqltype(name) for name in ["float[]"] * 4 + ["varchar"]]
         con.create_function("no_work", _nothing, types, con.sqltype("double"), type=PythonUDFType.ARROW)
         print(f"  a Python function that does nothing: {_rate(con, 'no_work')[0]:,.0f}")
         if find_spec("matchms"):

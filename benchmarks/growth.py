@@ -1,10 +1,9 @@
 """From PSMs to an exported library at three sizes, and the cost of then adding 1% more."""
 
-import shutil
 from pathlib import Path
 
 from benchmarks.running import Cost, kb, report, together
-from benchmarks.studies import forget, ingest, study
+from benchmarks.studies import copy_of, forget, ingest, study
 from kb import KnowledgeBase
 
 SIZES = (500_000, 1_000_000, 5_000_000)
@@ -25,7 +24,7 @@ def at_size(folder: Path, psms: int) -> Cost:
     exported.unlink()
     report("  status", min(kb("status", database) for _ in range(3)))
     _print_size(database)
-    grown = shutil.copyfile(database, forget(folder / "grown.duckdb"))
+    grown = copy_of(database, folder / "grown.duckdb")
     report("  ingest of 1% more", adding := ingest(grown, more))
     report("  build", updating := kb("build", grown))
     forget(grown)

@@ -1,5 +1,6 @@
 """Simulated studies and their knowledge bases, made once for the benchmarks that share them."""
 
+import os
 import shutil
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,13 @@ def forget(database: Path) -> Path:
     for side in database.parent.glob(f"{database.name}.*"):
         shutil.rmtree(side) if side.is_dir() else side.unlink()
     return database
+
+
+def copy_of(database: Path, copy: Path) -> Path:
+    """On the disk, or the next command's commit would wait for it."""
+    with shutil.copyfile(database, forget(copy)).open("r+b") as file:
+        os.fsync(file.fileno())
+    return copy
 
 
 def ingest(database: Path, files: Path) -> Cost:

@@ -17,7 +17,7 @@ Compiler: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 kernel: Compiler = numba.njit(**_OPTIONS)
 # For an inner loop that makes and returns no array. It counts no references, over which threads would contend.
-inner_kernel: Compiler = numba.njit(**_OPTIONS, _nrt=False)
+inner_kernel: Compiler = numba.njit(**_OPTIONS | {"_nrt": False})
 
 CHUNKS_PER_THREAD = 8
 
