@@ -1,5 +1,7 @@
 """The `kb` command: a thin layer over `KnowledgeBase`. It imports nothing heavy until a command runs."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -33,6 +35,7 @@ for module in (studies, evidence, libraries, search, proteins, questions, browsi
 
 def main() -> None:
     tune_own_process()
+    atexit.register(gc.freeze)  # Else Python ends by searching numba's and pandas's objects for cycles.
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # Windows would encode piped data in a legacy code page.
     cli(prog_name="kb")

@@ -6,7 +6,8 @@ import numpy as np
 
 from kb.spectra.annotation import ISOTOPE
 from kb.spectra.arrays import inner_kernel, kernel
-from kb.spectra.matching import match, matched_dot, scatter, workspace
+from kb.spectra.bounds import bound, ceilings, spread
+from kb.spectra.matching import Workspace, match, matched_dot, scatter, workspace
 from kb.spectra.measures import COSINE, MEASURES, Prepared, bench, compare
 
 # A query's possible charges are bits of one integer; higher charges share the last bit.
@@ -79,37 +80,86 @@ def search_closed(
     start: int, stop: int, order: np.ndarray, queries: Queries, entries: Entries, window: Window, by: int, best: Best
 ) -> None:
     """Score the queries `order[start:stop]`, which ascend in m/z, by one of MEASURES."""
-    a, b, precursors, charges = queries.spectra, entries.spectra, entries.precursor_mz, entries.charges
+    a, b, precursors, ppm = queries.spectra, entries.spectra, entries.precursor_mz, window.fragment_ppm
     if start == stop:
         return
     reach = window.da + window.ppm * 1e-6 * queries.precursor_mz[order[stop - 1]] + 1e-6
     first = np.searchsorted(precursors, queries.precursor_mz[order[start]] - reach - window.isotope_errors * ISOTOPE)
     last = np.searchsorted(precursors, queries.precursor_mz[order[stop - 1]] + reach)
-    near, top_charge = precursors[first:last], charges[first:last].max() if last > first else 0
-    work, room, found = workspace(b.offsets[first : last + 1]), bench(4096), np.zeros(len(MEASURES))
+    near, charges = precursors[first:last], entries.charges[first:last]
+    top_charge, fitting, bounds = charges.max() if len(near) else 0, np.empty(len(near), np.int64), np.empty(len(near))
+    work, table, room, found = workspace(b.offsets[first : last + 1]), ceilings(), bench(4096), np.zeros(len(MEASURES))
     for query in order[start:stop]:
-        mz, da, ppm = queries.precursor_mz[query], queries.fragment_da[query], window.fragment_ppm
-        mz_a, weights_a = (
-            a.mz[a.offsets[query] : a.offsets[query + 1]],
-            a.weights[a.offsets[query] : a.offsets[query + 1]],
-        )
-        scores, hits = best.scores[query], best.entries[query]
-        scale = scatter(work.table, mz_a, da, ppm, True)
+        mz, da, n_fitting = queries.precursor_mz[query], queries.fragment_da[query], 0
         for charge in range(1, top_charge + 1):
             for n in range(window.isotope_errors + 1 if allows(queries.charge_bits[query], charge) else 0):
                 centre = mz - n * ISOTOPE / charge
-                for entry in range(first + np.searchsorted(near, centre - reach), last):
-                    if precursors[entry] > centre + reach:
+                for at in range(np.searchsorted(near, centre - reach), len(near)):
+                    if near[at] > centre + reach:
                         break
-                    if charges[entry] != charge or isotope_error(mz, precursors[entry], charge, window) != n:
-                        continue
-                    if by == COSINE:
-                        mz_b = b.mz[b.offsets[entry] : b.offsets[entry + 1]]
-                        weights_b = b.weights[b.offsets[entry] : b.offsets[entry + 1]]
-                        n_pairs = match(work, scale, mz_a, weights_a, mz_b, weights_b, da, ppm)
-                        found[by] = matched_dot(work, n_pairs, weights_a, weights_b)
-                    else:
-                        compare(room, work.table, scale, a, query, b, entry, da, ppm, 0.0, 1, by, found)
-                    if found[by] >= scores[-1]:
-                        offer(scores, hits, found[by], entry)
+                    if charges[at] == charge and isotope_error(mz, near[at], charge, window) == n:
+                        fitting[n_fitting] = first + at
+                        n_fitting += 1
+        in_a, scores, hits = slice(a.offsets[query], a.offsets[query + 1]), best.scores[query], best.entries[query]
+        mz_a, weights_a, candidates = a.mz[in_a], a.weights[in_a], fitting[:n_fitting]
+        scale = scatter(work.table, mz_a, da, ppm, True)
+        if by == COSINE:
+            _bound_all(table, mz_a, weights_a, b, candidates, da, ppm, len(scores), bounds)
+            _offer_cosines(work, scale, mz_a, weights_a, b, candidates, bounds, da, ppm, scores, hits)
+        else:
+            for entry in candidates:
+                while not compare(room, work.table, scale, a, query, b, entry, da, ppm, 0.0, 1, by, found):
+                    room = bench(2 * len(room.left))
+                offer(scores, hits, found[by], entry)
         scatter(work.table, mz_a, da, ppm, False)
+
+
+@inner_kernel
+def _bound_all(
+    table: np.ndarray,
+    mz: np.ndarray,
+    weights: np.ndarray,
+    b: Prepared,
+    candidates: np.ndarray,
+    da: float,
+    ppm: float,
+    n_hits: int,
+    bounds: np.ndarray,
+) -> None:
+    """Fill `bounds`, and move the `n_hits` most promising candidates to the front."""
+    if len(candidates) <= n_hits:
+        for at in range(len(candidates)):
+            bounds[at] = np.inf
+        return
+    scale = spread(table, mz, weights, da, ppm, True)
+    for at, entry in enumerate(candidates):
+        in_b = slice(b.offsets[entry], b.offsets[entry + 1])
+        bounds[at] = bound(table, scale, b.mz[in_b], b.weights[in_b])
+    spread(table, mz, weights, da, ppm, False)
+    for place in range(n_hits):
+        top = place
+        for at in range(place + 1, len(candidates)):
+            top = at if bounds[at] > bounds[top] else top
+        bounds[place], bounds[top] = bounds[top], bounds[place]
+        candidates[place], candidates[top] = candidates[top], candidates[place]
+
+
+@inner_kernel
+def _offer_cosines(
+    work: Workspace,
+    scale: float,
+    mz: np.ndarray,
+    weights: np.ndarray,
+    b: Prepared,
+    candidates: np.ndarray,
+    bounds: np.ndarray,
+    da: float,
+    ppm: float,
+    scores: np.ndarray,
+    hits: np.ndarray,
+) -> None:
+    for at, entry in enumerate(candidates):
+        if bounds[at] > scores[-1]:
+            in_b = slice(b.offsets[entry], b.offsets[entry + 1])
+            n_pairs = match(work, scale, mz, weights, b.mz[in_b], b.weights[in_b], da, ppm)
+            offer(scores, hits, matched_dot(work, n_pairs, weights, b.weights[in_b]), entry)

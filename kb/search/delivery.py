@@ -12,7 +12,7 @@ from kb.export import entrapment_plot
 from kb.export.hits import HITS, write_hits, writer_for
 from kb.export.target import check_target, written_whole
 from kb.search.options import TOP_HITS, Options
-from kb.store.rows import scalar
+from kb.store.rows import held, scalar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,8 +51,6 @@ class Delivery:
             from kb.search.evidence import add_as_evidence
 
             add_as_evidence(con, search_id, self.dataset, self.fasta, self.database)
-        if self.out:
-            write_hits(con, self.database, self.out, search_id, self.ranks)
         if self.plot:
             query = (
                 "select q_value, coalesce(false_share, 0) from entrapment_curves where library_search_id = ? order by 1"
@@ -60,7 +58,11 @@ class Delivery:
             curve = con.execute(query, [search_id]).fetchall()
             with written_whole(self.plot, self.database) as draft:
                 draft.write_text(entrapment_plot.plot(curve, max(PLOTTED_FDR, self.options.fdr)), encoding="utf-8")
-        hits = con.execute(HITS.format(search_id=search_id, ranks=self.ranks)).df()
+        wanted = f"from library_search_results where library_search_id = {search_id} and rank <= {self.ranks}"
+        with held(con, "library_search_results", wanted):
+            if self.out:
+                write_hits(con, self.database, self.out, search_id, self.ranks)
+            hits = con.execute(HITS.format(search_id=search_id, ranks=self.ranks)).df()
         score_name = scalar(con, "select score_name from library_searches where library_search_id = ?", [search_id])
         hits.attrs = {"library_search_id": search_id, "score_name": score_name}
         return hits

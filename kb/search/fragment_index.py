@@ -118,7 +118,9 @@ def search_block(
         for member in range(np.searchsorted(precursors, mz - reach), np.searchsorted(precursors, mz + reach, "right")):
             if bounds[member] > least:
                 shift = mass_shift(mz, precursors[member], charge, window)
-                compare(room, table, scale, a, query, b, block[member], da, ppm, shift, top_charge, COSINE, found)
-                offer(scores, hits, found[COSINE], block[member])
+                entry = block[member]
+                while not compare(room, table, scale, a, query, b, entry, da, ppm, shift, top_charge, COSINE, found):
+                    room = bench(2 * len(room.left))
+                offer(scores, hits, found[COSINE], entry)
                 least = scores[-1] / _BOUND_SLACK
         scatter(table, a.mz[peaks], da, ppm, False)

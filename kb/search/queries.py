@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ingest.errors import UserError
 from ingest.schemas import Report
+from ingest.streams import sha256
 from kb.evidence.request import Source, find_sources
 from kb.search.options import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, Options
 from kb.spectra.arrays import Peaks
@@ -29,6 +30,7 @@ class QueryRun:
     is_entrapment: bool
     report: Report = field(default_factory=Report)
     n_spectra: int = 0
+    sha256: str = ""
 
 
 def find_runs(options: Options) -> list[QueryRun]:
@@ -70,6 +72,7 @@ def read_queries(runs: list[QueryRun], options: Options, is_library_ion_trap: bo
             if n_peaks >= (PEAKS_AN_OPEN_BATCH if options.max_shift else size):
                 yield pa.Table.from_batches(waiting)
                 waiting, n_peaks, size = [], 0, min(2 * size, PEAKS_A_BATCH)
+        run.sha256 = sha256(run.source.path)
         for reason, n_left in run.report.left_out.items():
             log.info("%s: left out %s (%s).", run.source.path.name, f"{n_left:,}", reason)
     if waiting:

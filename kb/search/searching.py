@@ -11,7 +11,6 @@ from duckdb import DuckDBPyConnection as Connection
 from ingest.errors import UserError
 from ingest.pairing import run_name
 from ingest.prefetching import prefetched
-from ingest.streams import sha256
 from kb import progress
 from kb.evidence.pep import estimate_pep
 from kb.library.catalogue import latest_release
@@ -101,16 +100,21 @@ def _sample(hits: Spool, keys: np.ndarray) -> pa.Table:
 def _store_hits(con: Connection, search_id: int, hits: Spool, index: Index, model: Model | None, name: str) -> pa.Table:
     """Returns each spectrum's best hit."""
     stored, best, is_hit = column(con, "describe library_hits"), [], np.zeros(len(index.charges), np.bool_)
-    for batch in hits:
-        scores = (model.scores(batch) if model else batch[name].to_numpy()).astype(np.float32)
-        query, is_decoy, keys = (batch[each].to_numpy() for each in ("query", "is_decoy", "spectrum_key"))
-        rank = ranks(query, scores, is_decoy, keys)
-        batch = batch.append_column("score", pa.array(scores)).append_column("rank", pa.array(rank))
+    for batch in prefetched(_ranked(batch, model, name) for batch in hits):
         insert_arrow(con, "library_hits", _of_search(batch, search_id).select(stored))
-        best.append(batch.select(["query", "entry", "score", "is_decoy", "mass_shift"]).filter(rank == 1))
+        best.append(
+            batch.select(["query", "entry", "score", "is_decoy", "mass_shift"]).filter(pc.equal(batch["rank"], 1))
+        )
         is_hit[batch["entry"].to_numpy()] = True
     insert_arrow(con, "searched_entries", _of_search(pa.Table.from_batches(index.describe(is_hit)), search_id))
     return pa.concat_tables(best)
+
+
+def _ranked(hits: pa.Table, model: Model | None, name: str) -> pa.Table:
+    scores = (model.scores(hits) if model else hits[name].to_numpy()).astype(np.float32)
+    query, is_decoy, keys = (hits[each].to_numpy() for each in ("query", "is_decoy", "spectrum_key"))
+    rank = ranks(query, scores, is_decoy, keys)
+    return hits.append_column("score", pa.array(scores)).append_column("rank", pa.array(rank))
 
 
 def _error_rates(con: Connection, best: pa.Table) -> pa.Table:
@@ -143,7 +147,7 @@ def _store_runs(con: Connection, search_id: int, runs: list[QueryRun]) -> None:
             query_run=number,
             run=run_name(run.source.path),
             path=str(run.source.path),
-            sha256=sha256(run.source.path),
+            sha256=run.sha256,
             n_spectra=run.n_spectra,
             left_out=dict(run.report.left_out),
             is_entrapment=run.is_entrapment,

@@ -18,6 +18,8 @@ _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"
 kernel: Compiler = numba.njit(**_OPTIONS)
 # For an inner loop that makes and returns no array. It counts no references, over which threads would contend.
 inner_kernel: Compiler = numba.njit(**_OPTIONS | {"_nrt": False})
+# The same, and free to reorder its arithmetic: no stored number may come from it.
+rough_kernel: Compiler = numba.njit(**_OPTIONS | {"_nrt": False, "fastmath": True})
 
 CHUNKS_PER_THREAD = 8
 

@@ -36,11 +36,15 @@ def workspace(offsets: np.ndarray) -> Workspace:
 
 
 @inner_kernel
+def reach_of(mz: np.ndarray, da: float, ppm: float) -> float:
+    """No peak of the spectrum matches further away than this."""
+    return (da + ppm * 1e-6 * (mz[-1] if len(mz) else 0.0)) / max(1 - ppm * 1e-6, 1e-3) + 1e-9
+
+
+@inner_kernel
 def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: bool) -> float:
     """Enter a spectrum in the table, or take it out again. Returns the bins in one Th."""
-    if len(mz) == 0:
-        return 1.0
-    reach = (da + ppm * 1e-6 * mz[-1]) / max(1 - ppm * 1e-6, 1e-3) + 1e-9
+    reach = reach_of(mz, da, ppm)
     scale = 1 / max(reach, _NARROWEST_BIN)
     for peak in range(len(mz) - 1, -1, -1):
         for bin_ in range(int((mz[peak] - reach) * scale), int((mz[peak] + reach) * scale) + 1):

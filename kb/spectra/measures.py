@@ -27,7 +27,7 @@ COSINE, DOT_BIAS, MATCHED, COSS, QUERY_SHARE, LIBRARY_SHARE, FRAGMENT_ERROR, ENT
 
 WINDOW_TH, DEEPEST_LEVEL = 100, 10
 _ENTROPY_OF_A_RICH_SPECTRUM = 3.0
-_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(256)])
+_MOST_REMEMBERED_PEAKS = 100
 
 
 class Prepared(NamedTuple):
@@ -56,10 +56,11 @@ class Bench(NamedTuple):
     right: np.ndarray
     products: np.ndarray
     errors: np.ndarray
-    taken_left: np.ndarray
+    taken_left: np.ndarray  # All 0 between uses.
     taken_right: np.ndarray
     hits: np.ndarray
     at_level: np.ndarray
+    tails: np.ndarray  # The binomial tails met so far, by level, n and k; 0 for the others.
 
 
 def measure(a: Prepared, b: Prepared, last: int, da: Any, ppm: Any, shifts: Any = 0.0, charges: Any = 1) -> np.ndarray:
@@ -86,14 +87,15 @@ def bench(size: int) -> Bench:
         np.empty(size, np.int32),
         np.empty(size),
         np.empty(size, np.float32),
-        np.zeros(size, np.bool_),
-        np.zeros(size, np.bool_),
+        np.zeros(size, np.uint8),
+        np.zeros(size, np.uint8),
         np.empty(size + 1, np.int32),
-        np.empty((3, DEEPEST_LEVEL + 1)),
+        np.empty((DEEPEST_LEVEL + 1, 6)),
+        np.zeros((DEEPEST_LEVEL, _MOST_REMEMBERED_PEAKS + 1, _MOST_REMEMBERED_PEAKS + 1)),
     )
 
 
-@kernel
+@inner_kernel
 def compare(
     room: Bench,
     table: np.ndarray,
@@ -108,21 +110,19 @@ def compare(
     max_charge: int,
     last: int,
     found: np.ndarray,
-) -> None:
+) -> bool:
     """Fill `found` with the measures up to `last`; the costly ones come late in MEASURES.
 
-    Spectrum a is scattered in the table.
+    Spectrum a is scattered in the table. Returns False, with nothing found, if the bench is too small.
     """
     in_a, in_b = slice(a.offsets[row_a], a.offsets[row_a + 1]), slice(b.offsets[row_b], b.offsets[row_b + 1])
     mz_a, weights_a, mz_b, weights_b = a.mz[in_a], a.weights[in_a], b.mz[in_b], b.weights[in_b]
-    n_close = max(len(mz_a), len(mz_b))
-    for _ in range(2):
-        if n_close > len(room.left):
-            room = bench(n_close)
-        n_close = _list_pairs(room, table, scale, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
-        if n_close <= len(room.left):
-            break
-    is_contested = _put_in_order(room, n_close)
+    if max(len(mz_a), len(mz_b)) > len(room.left):
+        return False
+    n_close = _list_pairs(room, table, scale, mz_a, weights_a, mz_b, weights_b, da, ppm, shift, max_charge)
+    if n_close > len(room.left):
+        return False
+    n_alone = _put_in_order(room, n_close)
     left, right, products, errors, taken_left, taken_right = room[:6]
     dot = squares = count = share_a = share_b = raw_a = raw_b = error = entropy = 0.0
     for pair in range(n_close):
@@ -138,14 +138,15 @@ def compare(
             x = (x ** a.entropy_powers[row_a] if a.entropy_powers[row_a] < 1 else x) / a.entropy_sums[row_a]
             y = (y ** b.entropy_powers[row_b] if b.entropy_powers[row_b] < 1 else y) / b.entropy_sums[row_b]
             entropy += x * math.log(1 + y / x) + y * math.log(1 + x / y)
-    _release(room, n_close)
+    _release(room, 0, n_close)
     found[COSINE], found[MATCHED], found[ENTROPY] = min(dot, 1.0), count, min(entropy / math.log(4), 1.0)
     found[QUERY_SHARE], found[LIBRARY_SHARE] = share_a, share_b
     found[DOT_BIAS] = math.sqrt(squares) / dot if dot > 0 else 0.0
     found[COSS] = squares / math.sqrt(raw_a * raw_b) * count if dot > 0 else 0.0
     found[FRAGMENT_ERROR] = error / dot if dot > 0 else 1.0
     if last >= MSROBIN:
-        found[MSROBIN] = _msrobin(room, n_close, is_contested, weights_a, a.levels[in_a], weights_b, b.levels[in_b])
+        found[MSROBIN] = _msrobin(room, n_alone, n_close, weights_a, a.levels[in_a], weights_b, b.levels[in_b])
+    return True
 
 
 @inner_kernel
@@ -183,38 +184,47 @@ def _list_pairs(
 
 
 @inner_kernel
-def _put_in_order(room: Bench, n_close: int) -> bool:
-    """Sort the pairs by falling product, then by m/z, if any two want one peak; returns whether they do."""
-    left, right, products, errors, taken_left, taken_right = room[:6]
-    is_contested = False
+def _put_in_order(room: Bench, n_close: int) -> int:
+    """Put first the pairs that share no peak, and return their number. The rest go by falling product, then by m/z."""
+    left, right, products, errors, wanted_left, wanted_right = room[:6]
+    is_contested = 0
     for pair in range(n_close):
-        is_contested |= taken_left[left[pair]] | taken_right[right[pair]]
-        taken_left[left[pair]] = taken_right[right[pair]] = True
-    _release(room, n_close)
-    gap = n_close // 3 + 1 if is_contested else 0
+        i, j = left[pair], right[pair]
+        is_contested |= wanted_left[i] | wanted_right[j]
+        wanted_left[i], wanted_right[j] = min(wanted_left[i] + 1, 2), min(wanted_right[j] + 1, 2)
+    n_alone = 0 if is_contested else n_close
+    for pair in range(n_alone, n_close):
+        if wanted_left[left[pair]] + wanted_right[right[pair]] == 2:
+            left[pair], left[n_alone] = left[n_alone], left[pair]
+            right[pair], right[n_alone] = right[n_alone], right[pair]
+            products[pair], products[n_alone] = products[n_alone], products[pair]
+            errors[pair], errors[n_alone] = errors[n_alone], errors[pair]
+            n_alone += 1
+    _release(room, 0, n_close)
+    gap = (n_close - n_alone) // 3 + 1
     while gap:  # Shell's sort: in place, and quick on a few dozen.
-        for pair in range(gap, n_close):
+        for pair in range(n_alone + gap, n_close):
             i, j, product, error, at = left[pair], right[pair], products[pair], errors[pair], pair
-            while at >= gap and (-products[at - gap], right[at - gap], left[at - gap]) > (-product, j, i):
+            while at - gap >= n_alone and (-products[at - gap], right[at - gap], left[at - gap]) > (-product, j, i):
                 left[at], right[at] = left[at - gap], right[at - gap]
                 products[at], errors[at] = products[at - gap], errors[at - gap]
                 at -= gap
             left[at], right[at], products[at], errors[at] = i, j, product, error
         gap = gap // 3 + 1 if gap > 1 else 0
-    return is_contested
+    return n_alone
 
 
 @inner_kernel
-def _release(room: Bench, n_close: int) -> None:
-    for pair in range(n_close):
+def _release(room: Bench, first: int, end: int) -> None:
+    for pair in range(first, end):
         room.taken_left[room.left[pair]] = room.taken_right[room.right[pair]] = False
 
 
 @inner_kernel
 def _msrobin(
     room: Bench,
+    n_alone: int,
     n_close: int,
-    is_contested: bool,
     weights_a: np.ndarray,
     levels_a: np.ndarray,
     weights_b: np.ndarray,
@@ -229,40 +239,51 @@ def _msrobin(
         return 0.0
     at_level = room.at_level
     for level in range(DEEPEST_LEVEL + 1):
-        at_level[0, level] = at_level[1, level] = at_level[2, level] = 0
+        for column in range(6):
+            at_level[level, column] = 0
     for i in range(len(weights_a)):
-        at_level[0, levels_a[i]] += np.float64(weights_a[i]) ** 2
+        at_level[levels_a[i], 0] += np.float64(weights_a[i]) ** 2
     for j in range(len(weights_b)):
-        at_level[1, levels_b[j]] += np.float64(weights_b[j]) ** 2
-        at_level[2, levels_b[j]] += 1
-    best = total_a = total_b = n = 0.0
-    before = (0, 0.0, 0.0)
-    for q in range(1, DEEPEST_LEVEL + 1):
-        total_a, total_b, n = total_a + at_level[0, q - 1], total_b + at_level[1, q - 1], n + at_level[2, q - 1]
-        k, matched_a, matched_b = 0, 0.0, 0.0
-        for pair in range(n_close):
+        at_level[levels_b[j], 1] += np.float64(weights_b[j]) ** 2
+        at_level[levels_b[j], 2] += 1
+    for pair in range(n_alone):
+        i, j = left[pair], right[pair]
+        level = max(levels_a[i], levels_b[j])
+        at_level[level, 3] += 1
+        at_level[level, 4] += weights_a[i] ** 2
+        at_level[level, 5] += weights_b[j] ** 2
+    best = total_a = total_b = n = k_alone = alone_a = alone_b = 0.0
+    for level in range(DEEPEST_LEVEL):
+        total_a, total_b, n = total_a + at_level[level, 0], total_b + at_level[level, 1], n + at_level[level, 2]
+        k_alone += at_level[level, 3]
+        alone_a, alone_b = alone_a + at_level[level, 4], alone_b + at_level[level, 5]
+        k, matched_a, matched_b = k_alone, alone_a, alone_b
+        for pair in range(n_alone, n_close):  # A deeper peak may take a partner from an earlier match.
             i, j = left[pair], right[pair]
-            if max(levels_a[i], levels_b[j]) < q and not (taken_left[i] or taken_right[j]):
-                taken_left[i] = taken_right[j] = is_contested
+            if max(levels_a[i], levels_b[j]) <= level and not (taken_left[i] or taken_right[j]):
+                taken_left[i] = taken_right[j] = True
                 k, matched_a, matched_b = k + 1, matched_a + weights_a[i] ** 2, matched_b + weights_b[j] ** 2
-        if is_contested:
-            _release(room, n_close)
-        if matched_a > 0 and matched_b > 0 and (k, matched_a, matched_b) != before:  # Else it only scores lower.
-            before, shares = (k, matched_a, matched_b), matched_a / total_a * matched_b / total_b
-            best = max(best, -10 * _log10_binomial_tail(k, int(n), q / WINDOW_TH) * shares)
+        _release(room, n_alone, n_close)
+        if matched_a > 0 and matched_b > 0:
+            shares = matched_a / total_a * matched_b / total_b
+            best = max(best, -10 * _remembered_tail(room.tails, int(k), int(n), level) * shares)
     return best
 
 
-@kernel
-def _log_factorial(n: int) -> float:
-    return _LOG_FACTORIALS[n] if n < len(_LOG_FACTORIALS) else math.lgamma(n + 1)
+@inner_kernel
+def _remembered_tail(tails: np.ndarray, k: int, n: int, level: int) -> float:
+    if n > _MOST_REMEMBERED_PEAKS:
+        return _log10_binomial_tail(k, n, (level + 1) / WINDOW_TH)
+    if tails[level, n, k] == 0:
+        tails[level, n, k] = _log10_binomial_tail(k, n, (level + 1) / WINDOW_TH)
+    return tails[level, n, k]
 
 
 @kernel
 def _log10_binomial_tail(k: int, n: int, p: float) -> float:
     if k < n * p - 30 * math.sqrt(n * p):
         return 0.0
-    first = _log_factorial(n) - _log_factorial(k) - _log_factorial(n - k) + k * math.log(p)
+    first = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1) + k * math.log(p)
     first += (n - k) * math.log1p(-p)
     total = term = 1.0
     for j in range(k, n):
@@ -294,8 +315,12 @@ def _measure(
         mz = a.mz[a.offsets[row] : a.offsets[row + 1]]
         scale = scatter(table, mz, its_da, its_ppm, True)
         while k < stop and (rows_a[k], da[k], ppm[k]) == (row, its_da, its_ppm):
-            compare(room, table, scale, a, row, b, rows_b[k], its_da, its_ppm, shifts[k], charges[k], last, found[k])
-            k += 1
+            if compare(
+                room, table, scale, a, row, b, rows_b[k], its_da, its_ppm, shifts[k], charges[k], last, found[k]
+            ):
+                k += 1
+            else:
+                room = bench(2 * len(room.left))
         scatter(table, mz, its_da, its_ppm, False)
 
 
