@@ -9,19 +9,33 @@ from kb import __version__, resources
 
 Result = TypeVar("Result")
 Task = tuple[Any, ...]
+Work = Callable[[], None]
 
 CONNECT_SECONDS = 10
 
 
+def nothing() -> None:
+    pass
+
+
 def completed(
-    function: Callable[..., Result], tasks: Sequence[Task], scheduler: str | None, *, is_parallel: bool = True
+    function: Callable[..., Result],
+    tasks: Sequence[Task],
+    scheduler: str | None,
+    *,
+    is_parallel: bool = True,
+    meanwhile: Work = nothing,
 ) -> Iterator[Result]:
-    """The results, in any order. A task may run twice, so it must write its files whole or not at all."""
+    """The results, in any order. A task may run twice, so it must write its files whole or not at all.
+
+    This process does `meanwhile` once any workers have their tasks, and before it gives the first result.
+    """
     n_workers = min(resources.current().threads, len(tasks))
     if scheduler and tasks:
-        return _on_cluster(function, tasks, scheduler)
+        return _on_cluster(function, tasks, scheduler, meanwhile)
     if is_parallel and n_workers > 1:
-        return _in_processes(function, tasks, n_workers)
+        return _in_processes(function, tasks, n_workers, meanwhile)
+    meanwhile()
     return (function(*task) for task in tasks)
 
 
@@ -32,13 +46,17 @@ def _on_one_thread(function: Callable[..., Result], task: Task, version: str) ->
         return function(*task)
 
 
-def _in_processes(function: Callable[..., Result], tasks: Sequence[Task], n_workers: int) -> Iterator[Result]:
+def _in_processes(
+    function: Callable[..., Result], tasks: Sequence[Task], n_workers: int, meanwhile: Work
+) -> Iterator[Result]:
     """Loky's processes start afresh, and do not run the user's script again."""
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(n_workers, timeout=10, initializer=resources.tune_own_process)
     try:
-        for future in as_completed([pool.submit(_on_one_thread, function, task, __version__) for task in tasks]):
+        futures = [pool.submit(_on_one_thread, function, task, __version__) for task in tasks]
+        meanwhile()
+        for future in as_completed(futures):
             yield future.result()
     except BrokenExecutor as error:
         raise UserError("A worker process died, perhaps for lack of memory. Try fewer --threads.") from error
@@ -46,7 +64,9 @@ def _in_processes(function: Callable[..., Result], tasks: Sequence[Task], n_work
         pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(function: Callable[..., Result], tasks: Sequence[Task], scheduler: str) -> Iterator[Result]:
+def _on_cluster(
+    function: Callable[..., Result], tasks: Sequence[Task], scheduler: str, meanwhile: Work
+) -> Iterator[Result]:
     try:
         import distributed
     except ImportError as error:
@@ -57,6 +77,7 @@ def _on_cluster(function: Callable[..., Result], tasks: Sequence[Task], schedule
         raise UserError(f"Cannot reach a Dask scheduler at {scheduler} ({error}).") from error
     with client:
         futures = [client.submit(_on_one_thread, function, task, __version__, pure=False) for task in tasks]
+        meanwhile()
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()

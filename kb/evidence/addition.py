@@ -51,8 +51,14 @@ def _add_searches(
     con = dataset.con
     pool_peptides = read_background_peptides(dataset, request)
     results = _unseen(dataset, by_role["results"], writer, request)
-    with progress.step("Reading proteins"):
-        fasta_ids = [add_fasta(dataset, source, request.decoy_tag) for source in by_role["proteins"]]
+    fasta_ids: list[int] = []
+
+    def add_fastas() -> None:
+        with progress.step("Reading proteins"):
+            fasta_ids.extend(add_fasta(dataset, source, request.decoy_tag) for source in by_role["proteins"])
+
+    # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
+    writer.write(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []), add_fastas)
     query = "select file_id from source_files where dataset_id = ? and role = 'proteins'"
     fasta_ids = sorted(set(fasta_ids)) or column(con, query, [dataset.dataset_id])
     if not results:
@@ -61,8 +67,6 @@ def _add_searches(
         log.warning("No FASTA came with the dataset, so its peptides take the proteins that the engine reported.")
     if dataset.kind == "synthetic" and not request.background:
         log.warning("With no --background runs, a pool's few decoys must show all its errors.")
-    # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
-    writer.write(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []))
     shards = apply_rescorings(con, writer.write(results))
     searches = plan_searches(shards, request)
     spectra = _read_spectra(writer, shards, by_role["spectra"], request)

@@ -25,7 +25,7 @@ class ShardFolder:
         self._shards: dict[Path, Shard] = {}
         self.checksums: dict[Path, str] = {}
 
-    def write(self, sources: Sequence[Source]) -> list[Shard]:
+    def write(self, sources: Sequence[Source], meanwhile: workers.Work = workers.nothing) -> list[Shard]:
         """A shard for each source."""
         new = sorted({s for s in sources if s.path not in self._shards}, key=lambda s: (-_cost(s), s.path))
         kept = {source.path: shard for source in new if (shard := finished_shard(source, self._path(source)))}
@@ -36,7 +36,10 @@ class ShardFolder:
         tasks = [(source, self._path(source), self.checksums.get(source.path)) for source in waiting]
         is_parallel = sum(map(_cost, waiting[1:])) >= MIN_BYTES_FOR_WORKERS
         with progress.step("Reading files", sum(map(_cost, waiting))) as advance:
-            for shard in workers.completed(write_shard, tasks, self._scheduler, is_parallel=is_parallel):
+            shards = workers.completed(
+                write_shard, tasks, self._scheduler, is_parallel=is_parallel, meanwhile=meanwhile
+            )
+            for shard in shards:
                 if not shard.path.is_file():
                     raise UserError(
                         f"The workers' {self.folder} is not this machine's. Put the file on shared storage."
