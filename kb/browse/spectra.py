@@ -53,7 +53,7 @@ def drawn(row: Row, title: str) -> dict[str, Any]:
 
 def as_decoy(target: Row, peptidoform: str) -> Row:
     """The decoy that a search made of this entry."""
-    peaks = decoy_peaks(as_batch([target]), Peptides.of(pa.array([peptidoform])), keep_short_ions=True)
+    peaks = decoy_peaks(as_batch([target]), Peptides.of(pa.array([peptidoform])), keep_shared_ions=True)
     return target | {"peptidoform": peptidoform, "mz": peaks.mz.tobytes(), "intensity": peaks.intensity.tobytes()}
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest import decoys
-from kb.spectra.annotation import is_short_ion, label_peaks
+from kb.spectra.annotation import is_often_shared, label_peaks
 from kb.spectra.arrays import Peaks, offsets_of
 from kb.spectra.decoys import Targets, decoy_peptidoforms, moved_peaks
 from kb.spectra.peptides import Peptides
@@ -43,7 +43,7 @@ def read_targets(con: Connection, library: str) -> Targets:
 
 
 def with_decoys(
-    entries: Iterable[pa.RecordBatch], targets: Targets, method: str, *, keep_short_ions: bool = False
+    entries: Iterable[pa.RecordBatch], targets: Targets, method: str, *, keep_shared_ions: bool = False
 ) -> Iterator[pa.RecordBatch]:
     """Adds the column `decoy_of`: a generated decoy's target peptidoform."""
     n_without = 0
@@ -53,24 +53,25 @@ def with_decoys(
         is_target = pc.invert(batch["is_decoy"])
         has_decoy = pc.and_(is_target, spelled.is_valid())
         n_without += pc.sum(pc.xor(is_target, has_decoy), min_count=0).as_py()
-        both = pa.concat_batches([batch, _decoys(batch.filter(has_decoy), spelled.filter(has_decoy), keep_short_ions)])
+        both = pa.concat_batches([batch, _decoys(batch.filter(has_decoy), spelled.filter(has_decoy), keep_shared_ions)])
         rows = np.concatenate([np.arange(batch.num_rows), np.flatnonzero(has_decoy.to_numpy(zero_copy_only=False))])
         yield both.take(np.argsort(rows, kind="stable"))
     if n_without:
         log.info("%s entries have no decoy, since every rearrangement of them is a target.", f"{n_without:,}")
 
 
-def decoy_peaks(targets: pa.RecordBatch, decoy_peptides: Peptides, keep_short_ions: bool) -> Peaks:
+def decoy_peaks(targets: pa.RecordBatch, decoy_peptides: Peptides, keep_shared_ions: bool) -> Peaks:
     peaks = Peaks.of(targets["mz"], targets["intensity"])
     found = label_peaks(peaks, Peptides.of(targets["peptidoform"]), targets)
-    if keep_short_ions:
-        found.codes[is_short_ion(found.codes)] = 0
+    if keep_shared_ions:
+        lengths = np.repeat(np.diff(decoy_peptides.offsets).astype(np.int32), np.diff(peaks.offsets))
+        found.codes[is_often_shared(found.codes, lengths)] = 0
     return moved_peaks(peaks, found, decoy_peptides)
 
 
-def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array, keep_short_ions: bool) -> pa.RecordBatch:
+def _decoys(targets: pa.RecordBatch, peptidoforms: pa.Array, keep_shared_ions: bool) -> pa.RecordBatch:
     peptides = Peptides.of(peptidoforms)
-    moved = decoy_peaks(targets, peptides, keep_short_ions)
+    moved = decoy_peaks(targets, peptides, keep_shared_ions)
     proteins = targets["proteins"]
     protein_offsets = pa.array(offsets_of(proteins.value_lengths().to_numpy()))
     letters = pa.py_buffer(peptides.offsets), pa.py_buffer(peptides.letters)

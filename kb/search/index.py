@@ -122,9 +122,9 @@ def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> No
     with ExitStack() as stack, progress.step("Making decoys and the index", 2 * n_entries) as advance:
         files = {name: stack.enter_context((folder / name).open("wb")) for name in _ARRAYS}
         sink, writer = stack.enter_context(pa.OSFile(str(folder / _DESCRIPTIONS_FILE), "wb")), None
-        # A false target often wins on the short ions that it shares with the true peptide. A decoy that keeps them
+        # A false target often wins on the ions that it shares with the true peptide. A decoy that keeps them
         # can win in the same way; one that moves them halves the estimated FDR.
-        for batch in with_decoys(batches(con, query, [library]), targets, decoy_method, keep_short_ions=True):
+        for batch in with_decoys(batches(con, query, [library]), targets, decoy_method, keep_shared_ions=True):
             for name, values in _arrays(batch).items():
                 files[name].write(frozen(values, _ARRAYS[name]).data)
             described = batch.select(_DESCRIPTION)

@@ -76,6 +76,7 @@ _CHANNEL_WIDTH = 0.025  # Holds every isotopologue of a reporter of one nominal 
 _ERROR_WEIGHT = 4.0
 _LONGEST_INTERNAL, _INTERNAL_BITS = 7, 3  # An internal ion's ordinal holds its start and its length.
 _LOOKUP_SIZE = 8192
+_SHORT = 2
 
 # A peak's annotation is one integer: its row in IONS, its charge and its ordinal. 0 is no annotation.
 ION_SHIFT, CHARGE_SHIFT, ORDINAL_MASK, CHARGE_MASK = 20, 12, 0xFFF, 0xFF
@@ -114,9 +115,15 @@ def with_minor_ions(activation: np.ndarray, da: np.ndarray) -> np.ndarray:
     return activation | (activation & COLLISION != 0) * (MINOR + INTERNAL * (da < 0.1))
 
 
-def is_short_ion(codes: np.ndarray) -> np.ndarray:
-    """Terminal ions of one or two residues, and internal ions: those that unrelated peptides often share."""
-    return (codes & ORDINAL_MASK <= 2) | (codes >> ION_SHIFT == _PART.tolist().index(MIDDLE))
+def is_often_shared(codes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Ions that unrelated peptides of one mass often share: internal ones, and those of a cleavage near either end.
+
+    Such a cleavage gives a short ion and a long one. The long one counts only where the peptide, of `lengths`
+    residues, has more cleavages away from its ends than near them.
+    """
+    ordinals = codes & ORDINAL_MASK
+    is_long = (ordinals >= lengths - _SHORT) & (lengths - 1 > 4 * _SHORT)
+    return (ordinals <= _SHORT) | is_long | (codes >> ION_SHIFT == _PART.tolist().index(MIDDLE))
 
 
 def explained_intensity(

@@ -2,8 +2,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyteomics.mass import fast_mass
 
 from ingest.peptidoform import neutral_mass, parse
+from kb.library.decoy_entries import decoy_peaks
 from kb.spectra.annotation import COLLISION, annotate
 from kb.spectra.decoys import Targets, decoy_peptidoforms, moved_peaks
 from kb.spectra.homology import Ladders, are_homologous
@@ -54,6 +56,25 @@ def test_annotated_peaks_move_with_their_errors_and_others_stay():
     (moved,) = plain.from_peaks(moved_peaks(peaks, found, Peptides.of(pa.array(["DELPMASK"]))))
     expected = sorted([mz for mz, _ in ladder("DELPMASK", shift=0.004)] + [333.333])
     assert [mz for mz, _ in moved] == pytest.approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("target", "decoy", "kept"),
+    [("SAMPFEDWTK", "TWDEFPMASK", {1, 2, 8, 9}), ("SAMPFEDWK", "WDEFPMASK", {1, 2})],
+)
+def test_a_search_decoy_keeps_the_ions_that_unrelated_peptides_share(target, decoy, kept):
+    def ions(sequence_of):
+        return sorted(
+            fast_mass(piece, ion_type=series, charge=1)
+            for n in range(1, len(target))
+            for series, piece in (("b", sequence_of(n)[:n]), ("y", sequence_of(n)[-n:]))
+        )
+
+    mz = ions(lambda n: target)
+    row = {"peptidoform": target, "charge": 2, "fragmentation": "HCD", "is_ion_trap": False}
+    batch = pa.RecordBatch.from_pylist([row | {"mz": mz, "intensity": [1.0] * len(mz)}])
+    found = decoy_peaks(batch, Peptides.of(pa.array([decoy])), keep_shared_ions=True)
+    assert list(found.mz) == pytest.approx(ions(lambda n: target if n in kept else decoy), abs=2e-4)
 
 
 @pytest.mark.parametrize(
