@@ -12,7 +12,7 @@ from kb.search.index import Index
 from kb.search.options import TOP_HITS, Options
 from kb.search.preparation import prepare
 from kb.spectra.annotation import ISOTOPE
-from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel, list_values
+from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, list_values
 from kb.spectra.homology import Ladders, are_homologous
 from kb.spectra.measures import COSINE, MEASURES, MSROBIN, measure_rows
 
@@ -88,6 +88,8 @@ def _measured(best: Best, order: np.ndarray, queries: Queries, index: Index, win
         tolerance = queries.fragment_da[rows[part]], window.fragment_ppm
         measures[:, part] = measure_rows(*pairs, MSROBIN, *tolerance, shifts[part], fragment_charges[part]).T
     error_ppm = np.where(shifts == 0, (query_mz - isotopes * ISOTOPE / charges - entry_mz) / entry_mz * 1e6, 0)
+    leads = measures[COSINE].copy()
+    in_parallel(_take_rivals, len(rows), rows, entries, measures[COSINE], index.ladders(), leads)
     columns = {
         "row": rows.astype(np.int32),
         "entry": entries.astype(np.int32),
@@ -97,7 +99,7 @@ def _measured(best: Best, order: np.ndarray, queries: Queries, index: Index, win
         "mass_shift": shifts.astype(np.float32),
         "isotope_error": isotopes,
         "precursor_error_ppm": error_ppm.astype(np.float32),
-        "lead": _leads(rows, entries, measures[COSINE], index.ladders()),
+        "lead": leads,
     }
     return pa.table(columns | dict(zip(MEASURES, measures, strict=True)))
 
@@ -115,11 +117,21 @@ def _precursor_fits(
     return isotopes, shifts, fragment_charges
 
 
-@kernel
-def _leads(rows: np.ndarray, entries: np.ndarray, cosines: np.ndarray, ladders: Ladders) -> np.ndarray:
-    """Each hit's cosine minus the best of its query's hits that are not homologous to it."""
-    leads, first = cosines.copy(), 0
-    for hit in range(len(rows)):
+@inner_kernel
+def _take_rivals(
+    start: int,
+    stop: int,
+    rows: np.ndarray,
+    entries: np.ndarray,
+    cosines: np.ndarray,
+    ladders: Ladders,
+    leads: np.ndarray,
+) -> None:
+    """Take from each hit's lead the best cosine of its query's hits that are not homologous to it."""
+    first = start
+    while first > 0 and rows[first - 1] == rows[start]:
+        first -= 1
+    for hit in range(start, stop):
         if rows[hit] != rows[first]:
             first = hit
         other, rival = first, np.float32(0)
@@ -128,4 +140,3 @@ def _leads(rows: np.ndarray, entries: np.ndarray, cosines: np.ndarray, ladders: 
                 rival = cosines[other]
             other += 1
         leads[hit] -= rival
-    return leads

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import frozen, kernel
+from kb.spectra.arrays import frozen, inner_kernel, kernel
 from kb.spectra.fingerprints import mix
 from kb.spectra.peptides import Peptides
 
@@ -24,7 +24,7 @@ class Ladders(NamedTuple):
         return cls(peptides.offsets, frozen(masses, np.float32), frozen(keys, np.uint64))
 
 
-@kernel
+@inner_kernel
 def are_homologous(ladders: Ladders, a: int, b: int) -> bool:
     """The same sequence, or half of the shorter one's cleavages giving the same b or y ion in both."""
     offsets, masses = ladders.offsets, ladders.masses
@@ -35,14 +35,14 @@ def are_homologous(ladders: Ladders, a: int, b: int) -> bool:
     )
 
 
-@kernel
+@inner_kernel
 def shared_cleavages(a: np.ndarray, b: np.ndarray) -> float:
     if len(a) > len(b):
         return _shared(b, a)
     return _shared(a, b)
 
 
-@kernel
+@inner_kernel
 def _shared(shorter: np.ndarray, longer: np.ndarray) -> float:
     difference, n_sites = longer[-1] - shorter[-1], len(longer) - 1
     count = as_b = as_y = 0
