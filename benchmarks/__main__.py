@@ -23,6 +23,7 @@ def main() -> None:
         for words in (
             ("demo", demo),
             ("import", demo / "demo.duckdb", demo / "library.sptxt", "--library", "imported"),
+            ("build", demo / "demo.duckdb", "--library", "merged", "--spectrum", "consensus"),
             ("search", demo / "demo.duckdb", demo / "library.mgf"),
         ):
             kb(*words)  # Compiles the kernels, once for each installation.
