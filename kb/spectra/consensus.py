@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel, per_row
+from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, per_row
 from kb.spectra.matching import Workspace, match, matched_dot, root_weights, scatter, workspace
 from kb.spectra.selection import keep, signal_to_noise, tallest
 
@@ -13,6 +13,7 @@ BASE_PEAK = 10_000.0
 PEAKS_COMPARED = 50
 # The tolerance falls from the whole at the tallest peak to a tenth at the 180th.
 _RANKS_TO_ZERO, _LEAST_SHARE = 200, 0.1
+_BINS = 1024
 
 
 class Rules(NamedTuple):
@@ -149,14 +150,14 @@ def _vote(
     """Align the peaks, the best replicate's tallest first, and average those that enough replicates have."""
     n = len(begins)
     by_height, shares, scales = np.empty(len(mz), np.int64), np.empty(len(mz)), np.zeros(n)
+    bins_a_th = _BINS / (1.0 + (mz.max() if len(mz) else 0.0))
+    firsts = np.empty((n, _BINS + 2), np.int32)
     for replicate in range(n):
-        begin = begins[replicate]
-        heights = -intensity[begin : ends[replicate]].astype(np.float64)
-        for rank, peak in enumerate(np.argsort(heights, kind="mergesort")):
-            by_height[begin + rank] = begin + peak
-            shares[begin + peak] = max(1 - rank / _RANKS_TO_ZERO, _LEAST_SHARE)
-        if len(heights) and heights.min() < 0:
-            scales[replicate] = -BASE_PEAK / heights.min()
+        begin, end = begins[replicate], ends[replicate]
+        _rank(intensity[begin:end], begin, by_height, shares)
+        _index(mz[begin:end], begin, bins_a_th, firsts[replicate])
+        if end > begin and intensity[by_height[begin]] > 0:
+            scales[replicate] = BASE_PEAK / np.float64(intensity[by_height[begin]])
     is_free, means, averages, count = np.ones(len(mz), np.bool_), np.empty(len(mz)), np.empty(len(mz)), 0
     for replicate in range(n - needed + 1):
         for seed in by_height[begins[replicate] : ends[replicate]]:
@@ -166,12 +167,7 @@ def _vote(
             height = weight * intensity[seed] * scales[replicate]
             for other in range(replicate + 1, n):
                 widest = da + ppm * 1e-6 * mean
-                low, size = begins[other], ends[other] - begins[other]
-                while size > 1:
-                    half = size >> 1
-                    low += half * (mz[low + half] < mean - widest)
-                    size -= half
-                best = -1
+                low, best = firsts[other, min(max(int((mean - widest) * bins_a_th), 0), _BINS)], -1
                 while low < ends[other] and mz[low] <= mean + widest:
                     is_near = abs(mz[low] - mean) <= widest * min(shares[seed], shares[low])
                     if is_near and is_free[low] and (best < 0 or intensity[low] > intensity[best]):
@@ -187,3 +183,27 @@ def _vote(
                 means[count], averages[count] = mean, height / weight
                 count += 1
     return means[:count], averages[:count]
+
+
+@inner_kernel
+def _rank(heights: np.ndarray, begin: int, by_height: np.ndarray, shares: np.ndarray) -> None:
+    """Counting runs in vector registers, and on a few hundred peaks beats sorting. Of equal peaks the first leads."""
+    for peak in range(len(heights)):
+        height, rank = heights[peak], 0
+        for other in range(len(heights)):
+            rank += (heights[other] > height) | ((heights[other] == height) & (other < peak))
+        by_height[begin + rank] = begin + peak
+        shares[begin + peak] = max(1 - rank / _RANKS_TO_ZERO, _LEAST_SHARE)
+
+
+@inner_kernel
+def _index(mz: np.ndarray, begin: int, bins_a_th: float, firsts: np.ndarray) -> None:
+    """For each m/z bin, the first peak that is in it or above."""
+    for bin_ in range(len(firsts)):
+        firsts[bin_] = 0
+    for value in mz:
+        firsts[np.uint64(value * bins_a_th) + np.uint64(1)] += 1
+    total = begin
+    for bin_ in range(len(firsts)):
+        total += firsts[bin_]
+        firsts[bin_] = total
