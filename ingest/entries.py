@@ -100,6 +100,7 @@ def entry_batches(report: Report, entries: Iterable[tuple[Entry, Floats, Floats]
 
 
 _mass = lru_cache(maxsize=65536)(neutral_mass)
+_accession = lru_cache(maxsize=65536)(accession)
 
 
 @lru_cache(maxsize=65536)
@@ -123,16 +124,19 @@ def _with_repairs(readings: tuple[str, ...]) -> Iterator[tuple[str | None, str]]
     yield "with TMT6plex on the N-terminus", spell(sequence, [*masses, (0, Mass.named("TMT6plex"))])
 
 
+@lru_cache(maxsize=65536)
+def _names(text: str) -> tuple[str, ...]:
+    words = _PROTEIN_COUNT.sub("", text).split()
+    return tuple(name for name in re.split("[/;,]", words[0]) if name) if words else ()
+
+
 def _proteins(texts: set[str]) -> dict[str, tuple[list[str], bool]]:
     """For `2/a/b`, `a;b` or `a and its description`: the targets' accessions, and whether all are decoys."""
-    named = {}
-    for text in texts:
-        words = _PROTEIN_COUNT.sub("", text).split()
-        named[text] = [name for name in re.split("[/;,]", words[0]) if name] if words else []
+    named = {text: _names(text) for text in texts}
     rule = decoys.detect({name for names in named.values() for name in names})
     found = {}
     for text, names in named.items():
         targets = [name for name in names if not rule.is_decoy(name)]
-        accessions = sorted({accession(name) for name in targets or map(rule.twin, names)})
+        accessions = sorted({_accession(name) for name in targets or map(rule.twin, names)})
         found[text] = accessions, bool(names) and not targets
     return found

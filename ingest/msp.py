@@ -16,6 +16,7 @@ from ingest.peptidoform import TAG, sequence_fault, spell
 from ingest.schemas import Report
 from ingest.spectra import Floats, known
 
+_START = re.compile(r"(?i)name.{0,3}:")
 _NAME = re.compile(r"(?:[A-Z-]\.(?=[A-Zn]))?(.+?)(?:\.[A-Z-])?/(\d{1,3})(?!\d)")
 _PAIR = re.compile(
     r' (Mods|Parent|Protein|Nreps|Remark|RetentionTime|ProForma|USI|Inst|Frag|iRT|IonMobility)=(?:"([^"]*)"|(\S*))'
@@ -35,10 +36,13 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
 def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats]]:
     """A wrong count of peaks shows a file that was cut short, or else one whose peaks a program has filtered."""
     n_miscounted, fault = 0, None
-    for number, record in enumerate(records(path, lambda text: text[:4].lower() == "name" and ":" in text[:8])):
+    for number, record in enumerate(records(path, _START.match)):
         if number:
-            parts = (text.partition(":") for text in record.texts)
-            fields = {_key(key): value.strip() for key, _, value in parts if value}
+            fields = {}
+            for text in record.texts:
+                key, _, value = text.partition(":")
+                if value:
+                    fields[_key(key)] = value.strip()
             announced, fault = fields.get("numpeaks", "no number of").rstrip(",;"), None
             if announced != str(len(record.mz)):
                 fault = f"{path}, line {record.line}: the entry announces {announced} peaks and has {len(record.mz)}"
@@ -61,10 +65,9 @@ def _key(text: str) -> str:
 
 def _entry(path: Path, line: int, fields: dict[str, str]) -> Entry:
     comment = fields.get("comment") or fields.get("comments", "")
-    pairs = {
-        key: (quoted or plain).replace("%3D", "=").replace("%22", '"')
-        for key, quoted, plain in _PAIR.findall(f" {comment}")
-    }
+    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
+    if "%" in comment:
+        pairs = {key: value.replace("%3D", "=").replace("%22", '"') for key, value in pairs.items()}
     name, kind = (
         _NAME.match(fields.get("name", "")),
         _FRAGMENTATION.search(fields.get("fullname") or f"({pairs.get('Frag')})"),

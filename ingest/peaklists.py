@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ingest.errors import UserError, located
-from ingest.limits import MAX_RECORD_LINES
+from ingest.limits import MAX_PEAKS, MAX_RECORD_LINES
 from ingest.prefetching import prefetched
 from ingest.spectra import Floats, Integers, check_peak_count
 from ingest.streams import Block, blocks
@@ -157,7 +157,7 @@ class Record(NamedTuple):
     intensity: Floats
 
 
-def records(path: Path, is_start: Callable[[str], bool]) -> Iterator[Record]:
+def records(path: Path, is_start: Callable[[str], object]) -> Iterator[Record]:
     """The file cut before each line that starts a record. The first record is what comes before them all."""
     texts: list[str] = []
     line, first, passed = 1, 0, 0
@@ -168,12 +168,13 @@ def records(path: Path, is_start: Callable[[str], bool]) -> Iterator[Record]:
         for text, number, n_before in zip(section.lines, section.line_numbers, section.peaks_before, strict=True):
             if is_start(text):
                 own = slice(first - passed, n_before - passed)
-                with located(path, line):
-                    check_peak_count(n_before - first)
+                if n_before - first > MAX_PEAKS:
+                    with located(path, line):
+                        check_peak_count(n_before - first)
                 yield Record(line, texts, mz[own], intensity[own])
                 line, texts, first = number, [], n_before
-            if text.strip():
-                texts.append(text.strip())
+            if text := text.strip():
+                texts.append(text)
         with located(path, line):
             check_peak_count(len(mz) - (first - passed))
             if len(texts) > MAX_RECORD_LINES:

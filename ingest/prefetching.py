@@ -1,7 +1,8 @@
-"""Make an iterator's next item on another thread while the caller works on this one."""
+"""Work ahead on another thread, if Arrow's count of threads allows a second one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ Item = TypeVar("Item")
 
 
 def prefetched(items: Iterator[Item]) -> Iterator[Item]:
-    """No item is None. Arrow's count of threads says whether a second one is allowed."""
+    """Each item is made while the caller works on the one before. No item is None."""
     if pa.cpu_count() == 1:
         yield from items
         return
@@ -25,3 +26,10 @@ def prefetched(items: Iterator[Item]) -> Iterator[Item]:
         while (item := coming.result()) is not None:
             coming = thread.submit(following)
             yield item
+
+
+@contextmanager
+def begun(work: Callable[[], Item]) -> Iterator[Callable[[], Item]]:
+    """The context's value is the function that waits for the result."""
+    with ThreadPoolExecutor(1) as thread:
+        yield work if pa.cpu_count() == 1 else thread.submit(work).result

@@ -3,6 +3,7 @@
 import gc
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -63,6 +64,8 @@ def tune_own_process() -> None:
     # The linear algebra here is small, and starting a thread pool for it costs more than it saves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # Readers make millions of small objects, and next to no cycles.
+    # A thread that returns from Arrow or DuckDB waits this long for a reader to yield; by default, 5 ms each time.
+    sys.setswitchinterval(0.0002)
 
 
 def reuse_large_blocks() -> None:

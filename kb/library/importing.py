@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.prefetching import prefetched
+from ingest.prefetching import begun, prefetched
 from ingest.schemas import LIBRARY_ENTRIES, Report
 from ingest.streams import sha256
 from kb import progress
@@ -49,7 +49,7 @@ def import_library(con: Connection, path: Path, library: str, changes: Mapping[s
     con.execute("delete from settings where library = ?", [library])
     settings = catalogue.change_settings(con, library, {"spectrum": "consensus", **changes})
     format_, report = formats.detect(path), Report()
-    with progress.step("Reading the library"):
+    with progress.step("Reading the library"), begun(lambda: sha256(path)) as checksum:
         _stage(con, format_.read_library(path, report))
     left_out = "; ".join(f"{n:,} ({reason})" for reason, n in sorted(report.left_out.items()))
     n_read = scalar(con, "select count(*) from replicates")
@@ -65,7 +65,7 @@ def import_library(con: Connection, path: Path, library: str, changes: Mapping[s
         library=library,
         path=str(path.absolute()),
         format=format_.name,
-        sha256=sha256(path),
+        sha256=checksum(),
         n_records=n_read,
         left_out=dict(report.left_out),
     )
