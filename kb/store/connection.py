@@ -109,11 +109,7 @@ def _create(path: Path) -> bool:
         raise UserError(f"Cannot create {path}: the folder {path.parent} does not exist.")
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        with _attach(draft, f"storage_version '{STORAGE_VERSION}'") as con:
-            con.begin()
-            migrations.initialise(con)
-            con.commit()
-            con.execute("checkpoint")
+        _write_empty(draft)
         try:
             os.link(draft, path)
         except FileExistsError:
@@ -123,6 +119,14 @@ def _create(path: Path) -> bool:
         return True
     finally:
         _delete(draft)
+
+
+def _write_empty(path: Path) -> None:
+    with _attach(path, f"storage_version '{STORAGE_VERSION}'") as con:
+        con.begin()
+        migrations.initialise(con)
+        con.commit()
+        con.execute("checkpoint")
 
 
 def _delete(path: Path) -> None:

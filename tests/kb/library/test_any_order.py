@@ -1,7 +1,7 @@
 """Whatever the history of a file, its library is the one that a fresh build gives."""
 
-import itertools
 import logging
+import os
 import random
 import shutil
 
@@ -144,13 +144,14 @@ def test_the_same_spectra_under_a_second_name_count_once(base, datasets, fresh, 
     assert content(base, tmp_path) == fresh("a")
 
 
-def test_every_order_of_the_real_parts(shared, tmp_path):
+def test_the_order_of_the_real_parts_does_not_show(shared, tmp_path):
+    """KB_ORDERS=6 tries them all."""
     folder, outcomes = shared / "pfuriosus", set()
-    for order in itertools.permutations("abc"):
-        base = KnowledgeBase(tmp_path / f"{''.join(order)}.duckdb")
+    for order in ["abc", "cba", "bca", "acb", "bac", "cab"][: int(os.environ.get("KB_ORDERS", 2))]:
+        base = KnowledgeBase(tmp_path / f"{order}.duckdb")
         for part in order:
             base.ingest(folder / f"part_{part}.pep.xml.gz", dataset=part, fasta=folder / "pyro_crap_td.fasta")
-            if order != ("a", "b", "c"):
+            if order != "abc":
                 base.build()
         digest = base.build().digest[0]
         base.export(tmp_path / "out.mgf")

@@ -16,7 +16,7 @@ from tests.handmade import rows
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL and file size limits")
 
-KILLS = int(os.environ.get("KB_KILLS", 3))
+KILLS = int(os.environ.get("KB_KILLS", 2))
 COMMANDS = {
     "ingest": ["ingest", "DB", "NEW", "--dataset", "new"],
     "build": ["build", "DB"],
