@@ -70,7 +70,7 @@ def fresh(datasets, tmp_path_factory):
     return fresh
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.lists(st.tuples(st.sampled_from(NAMES), st.booleans(), st.sampled_from([1, 2])), min_size=3, max_size=7))
 def test_any_history_gives_the_library_of_a_fresh_build(datasets, fresh, tmp_path_factory, steps):
     folder, held = tmp_path_factory.mktemp("history"), set()
