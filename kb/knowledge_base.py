@@ -15,7 +15,7 @@ from ingest.errors import UserError
 from kb import progress, status
 from kb.resources import Resources
 from kb.store import connection
-from kb.store.rows import records
+from kb.store.rows import frame, records
 from kb.udfs import register_udfs
 
 if TYPE_CHECKING:
@@ -282,7 +282,7 @@ class KnowledgeBase:
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """The result of a read-only query, which can use the spectral functions."""
         with self.connect() as con, explaining_sql(), self._resources.applied():
-            return con.execute(query, parameters).df()
+            return frame(con.execute(query, parameters))
 
     def query(self, name: str | None = None, /, **parameters: Any) -> "pd.DataFrame":
         """The answer to one of the named questions; with no name, the list of them."""

@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from kb import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
@@ -28,6 +31,15 @@ def records(con: Connection, query: str, parameters: Parameters = ()) -> list[di
     result = con.execute(query, parameters)
     names = [described[0] for described in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def frame(result: Connection) -> "pd.DataFrame":
+    """NumPy has no type for an unsigned 128-bit key, so a result that holds one goes through Python's integers."""
+    if not any("UHUGEINT" in str(kind) for _, kind, *_ in result.description or ()):
+        return result.df()
+    import pandas as pd
+
+    return pd.DataFrame(result.fetchall(), columns=[name for name, *_ in result.description])
 
 
 def arrow(con: Connection, query: str, parameters: Parameters = ()) -> pa.Table:
