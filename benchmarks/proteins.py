@@ -13,11 +13,11 @@ import pyarrow as pa
 
 from benchmarks.running import kb, report, run
 from benchmarks.studies import built, study
-from ingest import fasta
+from ingest.annotations import fasta
 from ingest.schemas import Report
 from kb import KnowledgeBase
-from kb.proteins.mapping import place
-from kb.proteins.occurrences import Sequences
+from kb.evidence.mapping import place
+from kb.evidence.occurrences import Sequences
 from kb.proteins.substitutions import fewest_substitutions
 
 RESIDUES = list("ACDEFGHKLMNPQRSTVWY")

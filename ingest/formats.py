@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ingest.errors import UserError
-from ingest.streams import open_binary
-from ingest.tables import MAX_LINES_ABOVE_HEADER
-from ingest.xmlstream import root_name, start_of
+from ingest.text.streams import open_binary
+from ingest.text.tables import MAX_LINES_ABOVE_HEADER
+from ingest.text.xmlstream import root_name, start_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -37,13 +37,13 @@ class Format:
 
     def read(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
         """The file's records, in the schema of this format's role."""
-        return import_module(self.module).read(path, report, *[dict(self.columns)] * bool(self.columns))
+        return import_module(self.module, "ingest").read(path, report, *[dict(self.columns)] * bool(self.columns))
 
     def read_library(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
         module = self.module if self.role == "library" else self.library_module
         if module is None:
             raise UserError(f"{path} is {self.name}, which is no spectral library. `kb ingest` reads it.")
-        return import_module(module).read(path, report)
+        return import_module(module, "ingest").read(path, report)
 
 
 _MGF_START = rb"(?im)^[ \t]*BEGIN[ \t]+IONS[ \t;,]*$"
@@ -66,7 +66,7 @@ def _header(*names: str) -> bytes:
 
 
 def _table(name: str, module: str, *columns: str, **traits: Any) -> Format:
-    return Format(name, "results", f"ingest.{module}", (), pattern=_header(*columns), **traits)
+    return Format(name, "results", f".results.{module}", (), pattern=_header(*columns), **traits)
 
 
 PLAIN_TABLE = _table(
@@ -79,21 +79,28 @@ PLAIN_TABLE = _table(
 
 # The first to match wins.
 FORMATS = (
-    Format("mzML", "spectra", "ingest.mzml", (".mzml",), roots=("mzML", "indexedmzML")),
-    Format("mzXML", "spectra", "ingest.mzxml", (".mzxml",), roots=("mzXML", "msRun")),
-    Format("pepXML", "results", "ingest.pepxml", (".pepxml", ".pep.xml"), roots=("msms_pipeline_analysis",)),
-    Format("mzIdentML", "results", "ingest.mzidentml", (".mzid", ".mzidentml"), roots=("MzIdentML",)),
-    Format("X!Tandem XML", "results", "ingest.xtandem", (".t.xml",), roots=("bioml",)),
-    Format("idXML", "results", "ingest.idxml", (".idxml",), roots=("IdXML",)),
-    Format("Percolator XML", "results", "ingest.percolator", (), roots=("percolator_output",), is_rescoring=True),
-    Format("blib", "library", "ingest.blib", (".blib",), pattern=rb"\ASQLite format 3\0(?s:.*)RefSpectra"),
-    Format("mzSpecLib", "library", "ingest.mzspeclib", (".mzspeclib.txt",), pattern=rb"(?m)^[ \t]*<mzSpecLib[ >]"),
-    Format("mzTab", "results", "ingest.mztab", (".mztab",), pattern=rb'(?m)^"?MTD"?\t"?mzTab-version'),
-    Format("MGF", "spectra", "ingest.mgf", (".mgf",), pattern=_MGF_START, library_module="ingest.annotated_mgf"),
-    Format("msp or sptxt", "library", "ingest.msp", (".msp", ".sptxt"), pattern=_MSP_START),
-    Format("SQT", "results", "ingest.sqt", (".sqt",), pattern=rb"(?m)^(?:H\tSQTGenerator|S\t\d+\t.*\nM\t)"),
-    Format("ms2", "spectra", "ingest.ms2", (".ms2",), pattern=rb"(?m)^S[ \t]+\d+[ \t]+\d+[ \t]+\d+[.,]?\d*[ \t]*$"),
-    Format("dta", "spectra", "ingest.dta", (".dta",), pattern=_DTA_START),
+    Format("mzML", "spectra", ".spectra.mzml", (".mzml",), roots=("mzML", "indexedmzML")),
+    Format("mzXML", "spectra", ".spectra.mzxml", (".mzxml",), roots=("mzXML", "msRun")),
+    Format("pepXML", "results", ".results.pepxml", (".pepxml", ".pep.xml"), roots=("msms_pipeline_analysis",)),
+    Format("mzIdentML", "results", ".results.mzidentml", (".mzid", ".mzidentml"), roots=("MzIdentML",)),
+    Format("X!Tandem XML", "results", ".results.xtandem", (".t.xml",), roots=("bioml",)),
+    Format("idXML", "results", ".results.idxml", (".idxml",), roots=("IdXML",)),
+    Format("Percolator XML", "results", ".results.percolator", (), roots=("percolator_output",), is_rescoring=True),
+    Format("blib", "library", ".libraries.blib", (".blib",), pattern=rb"\ASQLite format 3\0(?s:.*)RefSpectra"),
+    Format("mzSpecLib", "library", ".libraries.mzspeclib", (".mzspeclib.txt",), pattern=rb"(?m)^[ \t]*<mzSpecLib[ >]"),
+    Format("mzTab", "results", ".results.mztab", (".mztab",), pattern=rb'(?m)^"?MTD"?\t"?mzTab-version'),
+    Format(
+        "MGF",
+        "spectra",
+        ".spectra.mgf",
+        (".mgf",),
+        pattern=_MGF_START,
+        library_module=".libraries.annotated_mgf",
+    ),
+    Format("msp or sptxt", "library", ".libraries.msp", (".msp", ".sptxt"), pattern=_MSP_START),
+    Format("SQT", "results", ".results.sqt", (".sqt",), pattern=rb"(?m)^(?:H\tSQTGenerator|S\t\d+\t.*\nM\t)"),
+    Format("ms2", "spectra", ".spectra.ms2", (".ms2",), pattern=rb"(?m)^S[ \t]+\d+[ \t]+\d+[ \t]+\d+[.,]?\d*[ \t]*$"),
+    Format("dta", "spectra", ".spectra.dta", (".dta",), pattern=_DTA_START),
     _table("Sage TSV", "sage", "scannr", "filename", "hyperscore", "calcmass", "charge"),
     _table("MaxQuant msms.txt", "maxquant", "raw file", "scan number", "modified sequence", "matches|all scores"),
     _table("FragPipe psm.tsv", "fragpipe", "spectrum", "peptide", "assigned modifications"),
@@ -105,11 +112,11 @@ FORMATS = (
     Format(
         "SDRF",
         "samples",
-        "ingest.sdrf",
+        ".annotations.sdrf",
         (".sdrf", ".sdrf.tsv"),
         pattern=rb"(?i)comment\s*\[\s*data\s+file\s*\]",
     ),
-    Format("FASTA", "proteins", "ingest.fasta", (".fasta", ".fa", ".faa", ".fas"), pattern=_FASTA_START),
+    Format("FASTA", "proteins", ".annotations.fasta", (".fasta", ".fa", ".faa", ".fas"), pattern=_FASTA_START),
     PLAIN_TABLE,
 )
 

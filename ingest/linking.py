@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.native_ids import scan_in_title, scan_number
+from ingest.spectra.native_ids import scan_in_title, scan_number
 
 NOT_FOUND = "no such spectrum in the file"
 OTHER_PRECURSOR = "the spectrum has another precursor m/z"

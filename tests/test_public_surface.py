@@ -68,8 +68,9 @@ def test_questions(released, present):
         assert new["columns"][: len(old["columns"])] == old["columns"], name
 
 
-def test_every_public_relation_is_read_whole(demo):
-    base, _ = demo
+def test_every_public_relation_is_read_whole(own_copy, study):
+    base = own_copy
+    base.search(min(study.fasta.parent.rglob("*.mgf")))
     for name in public_relations():
         assert len(base.sql(f"from {name}")) == base.sql(f"select count(*) as n from {name}").n[0] > 0, name
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.peptidoform import parse
+from ingest.peptides.peptidoform import parse
 from kb.browse.visit import Download, NotHere, Row, Visit
 from kb.export.libraries import TEXT_WRITERS
 from kb.library.decoy_entries import decoy_peaks

@@ -8,7 +8,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb import progress
 from kb.check.invariants import KEYS, OWNERS, RULES
 from kb.library.building import FINAL, STAGES, built_columns

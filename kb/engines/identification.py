@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ingest.errors import UserError
 from ingest.pairing import run_name
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb import __version__, progress, resources, workers
 from kb.engines.inputs import write_database, write_mgf
 from kb.engines.settings import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, Job, SearchSettings

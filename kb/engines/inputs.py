@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ingest import decoys
+from ingest.annotations import decoys
 from ingest.schemas import Report
 from kb.evidence.request import Source
 from kb.export.text import one_line, with_peak_lines

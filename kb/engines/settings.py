@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ingest.errors import UserError
-from ingest.peptidoform import modification_mass
+from ingest.peptides.peptidoform import modification_mass
 from kb.names import ENZYMES, PRESETS, one_of
 from kb.spectra.tolerance import Tolerance
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb import progress
 from kb.evidence import psms, runs
 from kb.evidence.background import read_background_peptides

@@ -3,10 +3,10 @@
 import logging
 
 from ingest.errors import UserError
-from ingest.notations import canonical
-from ingest.peptidoform import parse
+from ingest.peptides.notations import canonical
+from ingest.peptides.peptidoform import parse
 from ingest.schemas import Report
-from ingest.streams import lines, sha256
+from ingest.text.streams import lines, sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Request
 

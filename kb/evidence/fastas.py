@@ -4,14 +4,14 @@ import logging
 
 import pyarrow as pa
 
-from ingest import decoys
-from ingest.accessions import accession
+from ingest.annotations import decoys
+from ingest.annotations.accessions import accession
 from ingest.errors import UserError
 from ingest.schemas import PROTEINS, Report
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb.evidence.datasets import Dataset
+from kb.evidence.mapping import map_peptides
 from kb.evidence.request import Source
-from kb.proteins.mapping import map_peptides
 from kb.store.rows import column, next_id, records, registered, scalar
 
 log = logging.getLogger(__name__)

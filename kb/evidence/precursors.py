@@ -2,7 +2,7 @@
 
 from duckdb import DuckDBPyConnection as Connection
 
-from kb.proteins.mapping import map_peptides
+from kb.evidence.mapping import map_peptides
 from kb.store.rows import next_id
 
 

@@ -5,7 +5,7 @@ import logging
 import pyarrow as pa
 
 from ingest.schemas import SAMPLES, Report
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Source
 from kb.names import some

@@ -8,9 +8,9 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from kb.evidence.pep import estimate_pep
 from kb.evidence.request import Request
 from kb.evidence.searches import Search, fdr_method
+from kb.fitting.pep import estimate_pep
 from kb.store.rows import arrow, create_temporary, insert_arrow, scalar
 
 log = logging.getLogger(__name__)

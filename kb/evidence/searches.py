@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest import decoys, scores
+from ingest.annotations import decoys
 from ingest.errors import UserError
 from ingest.pairing import run_name
+from ingest.results import scores
 from kb.evidence.fastas import label_identifiers
 from kb.evidence.request import Request
 from kb.evidence.rescoring import PEP_NAMES

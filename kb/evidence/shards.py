@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from ingest.errors import UserError
 from ingest.schemas import Report
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb.evidence.request import Source
 from kb.spectra.arrays import Peaks
 from kb.spectra.fingerprints import peaks_keys, spectrum_keys

@@ -5,7 +5,7 @@ import logging
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from kb.proteins.mapping import place
+from kb.evidence.mapping import place
 from kb.store.rows import arrow, registered, scalar
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from ingest.notations import canonical
 from ingest.pairing import run_name
-from ingest.peptidoform import parse
+from ingest.peptides.notations import canonical
+from ingest.peptides.peptidoform import parse
 from kb.store.rows import column
 
 _USI = re.compile(r"mzspec:[^:]*:(?P<run>.+?):(?P<kind>scan|index):(?P<number>\d+)(?::(?P<peptide>.+))?", re.IGNORECASE)

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.peptidoform import modification_mass, parse
+from ingest.peptides.peptidoform import modification_mass, parse
 from kb.export.mzspeclib import HIGHEST_INVERSE_MOBILITY
 from kb.spectra.arrays import Peaks
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ingest.peptidoform import modification_mass, parse
+from ingest.peptides.peptidoform import modification_mass, parse
 from kb.export.text import one_line, preamble, stated_fdr, with_peak_lines
 
 

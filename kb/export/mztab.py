@@ -5,7 +5,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection as Connection
 
-from ingest.peptidoform import modification_mass, parse, unimod_id
+from ingest.peptides.peptidoform import modification_mass, parse, unimod_id
 from kb import __version__
 from kb.export.text import one_line
 from kb.store.rows import batches, records

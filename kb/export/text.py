@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.prefetching import prefetched
+from ingest.text.prefetching import prefetched
 from kb import __version__
 from kb.spectra.annotation import Annotations, label_peaks, labels
 from kb.spectra.arrays import Peaks

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ingest.errors import UserError
-from ingest.peptidoform import modification_mass, parse, unimod_id
+from ingest.peptides.peptidoform import modification_mass, parse, unimod_id
 from kb.export.text import as_cell
 from kb.names import TABLES, one_of
 from kb.spectra.annotation import CHARGE_MASK, CHARGE_SHIFT, ION_SHIFT, IONS, LAST_PLAIN_ION, ORDINAL_MASK, label_peaks

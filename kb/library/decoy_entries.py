@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
-from ingest import decoys
+from ingest.annotations import decoys
 from kb.spectra.annotation import is_often_shared, label_peaks
 from kb.spectra.arrays import Peaks, offsets_of
 from kb.spectra.decoys import Targets, decoy_peptidoforms, moved_peaks

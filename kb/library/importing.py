@@ -11,9 +11,9 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.prefetching import begun, prefetched
 from ingest.schemas import LIBRARY_ENTRIES, Report
-from ingest.streams import sha256
+from ingest.text.prefetching import begun, prefetched
+from ingest.text.streams import sha256
 from kb import progress
 from kb.evidence.precursors import forget_unused_precursors, store_precursors
 from kb.library import catalogue

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from ingest import irt_standards
+from ingest.annotations import irt_standards
 from ingest.errors import UserError
-from kb.library.alignment import LINE, LINE_ANCHORS, NONE, align, robust_line
+from kb.fitting.alignment import LINE, LINE_ANCHORS, NONE, align, robust_line
 from kb.library.catalogue import origin_of
 from kb.names import some
 from kb.store.rows import arrow, column, insert_arrow, registered, scalar

@@ -9,13 +9,14 @@ from pathlib import Path
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from ingest import decoys, formats
+from ingest import formats
+from ingest.annotations import decoys
 from ingest.errors import UserError
 from ingest.schemas import PROTEINS, Report
 from kb import progress
 from kb.evidence.fastas import label_identifiers
-from kb.proteins.mapping import place
-from kb.proteins.occurrences import Sequences
+from kb.evidence.mapping import place
+from kb.evidence.occurrences import Sequences
 from kb.proteins.substitutions import fewest_substitutions
 from kb.store.rows import arrow, create_temporary
 

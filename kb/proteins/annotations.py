@@ -6,9 +6,9 @@ from pathlib import Path
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from ingest import protein_tables
+from ingest.annotations import protein_tables
 from ingest.errors import UserError
-from ingest.streams import sha256
+from ingest.text.streams import sha256
 from kb.names import check_name, some
 from kb.store.rows import Operation, column, insert_arrow, insert_row
 

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
+from kb.evidence.occurrences import Sequences
 from kb.proteins.apportioning import apportion, groups
-from kb.proteins.occurrences import Sequences
 from kb.proteins.substitutions import fewest_substitutions
 from kb.spectra.arrays import Peaks, frozen
 from kb.spectra.checklist import fragment_checks

@@ -5,7 +5,7 @@ A peptide within k substitutions has one of k + 1 pieces unchanged, so exact pie
 
 import numpy as np
 
-from kb.proteins.occurrences import ANCHOR, BITS, Sequences, hash_anchors, slot
+from kb.evidence.occurrences import ANCHOR, BITS, Sequences, hash_anchors, slot
 from kb.spectra.arrays import frozen, in_parallel, kernel
 
 

@@ -10,9 +10,9 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from ingest.pairing import run_name
-from ingest.prefetching import prefetched
+from ingest.text.prefetching import prefetched
 from kb import progress
-from kb.evidence.pep import estimate_pep
+from kb.fitting.pep import estimate_pep
 from kb.library.catalogue import latest_release
 from kb.search.features import f_values, ranks
 from kb.search.hits import search_batch

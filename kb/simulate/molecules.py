@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.peptidoform import modification_mass
+from ingest.peptides.peptidoform import modification_mass
 from kb.simulate.peptides import LONGEST, MASSES, Digest, ranges
 from kb.spectra.arrays import offsets_of
 

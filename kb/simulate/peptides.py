@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ingest.peptidoform import RESIDUE_MASSES, WATER, modification_mass
+from ingest.peptides.peptidoform import RESIDUE_MASSES, WATER, modification_mass
 from kb.simulate.proteome import Proteome
 from kb.spectra.arrays import offsets_of
 

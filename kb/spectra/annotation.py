@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.peptidoform import HYDROGEN, PROTON, WATER
+from ingest.peptides.peptidoform import HYDROGEN, PROTON, WATER
 from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, kernel, per_row
 from kb.spectra.peptides import ITRAQ, OXIDATION, PHOSPHO, TMT, Peptides
 from kb.spectra.tolerance import labelling_tolerances

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.notations import canonical
+from ingest.peptides.notations import canonical
 from kb.names import fragmentation_named
 from kb.spectra.annotation import activations
 from kb.spectra.arrays import Peaks, kernel, list_values

@@ -7,7 +7,7 @@ import pytest
 
 from kb import UserError
 from kb.evidence import addition, shard_folder
-from kb.evidence.pep import estimate_pep
+from kb.fitting.pep import estimate_pep
 from tests import plain
 from tests.handmade import Hit, Scan, junk_decoy, peptides, rows, scan, values, write_fasta, write_run
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kb import UserError
-from kb.library.alignment import align
+from kb.fitting.alignment import align
 from tests.handmade import junk_decoy, peptides, rows, scan, values, write_run
 
 

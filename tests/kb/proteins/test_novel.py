@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pyteomics import fasta, tandem
 
 from kb import KnowledgeBase, UserError
-from kb.proteins.occurrences import Sequences
+from kb.evidence.occurrences import Sequences
 from kb.proteins.substitutions import fewest_substitutions
 from tests.handmade import Hit, junk_decoy, ladder, rows, scan, write_fasta, write_run
 

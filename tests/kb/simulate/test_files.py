@@ -9,7 +9,7 @@ from lxml import etree
 from pyteomics import fasta, mass, mgf, mzid, mzml, pepxml
 
 from ingest.errors import UserError
-from ingest.peptidoform import PROTON, join, parse
+from ingest.peptides.peptidoform import PROTON, join, parse
 from kb.simulate import simulate
 from kb.simulate.text import fixed, scientific
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyteomics.mass import fast_mass
 
-from ingest.peptidoform import neutral_mass, parse
+from ingest.peptides.peptidoform import neutral_mass, parse
 from kb.library.decoy_entries import decoy_peaks
 from kb.spectra.annotation import COLLISION, annotate
 from kb.spectra.decoys import Targets, decoy_peptidoforms, moved_peaks

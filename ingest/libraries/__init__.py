@@ -1,0 +1,1 @@
+"""Readers of spectral libraries, a module a format."""

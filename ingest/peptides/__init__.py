@@ -1,0 +1,1 @@
+"""The spelling, naming and masses of peptidoforms."""

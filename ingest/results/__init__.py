@@ -1,0 +1,1 @@
+"""Readers of search results, a module a format."""

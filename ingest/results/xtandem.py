@@ -1,0 +1,79 @@
+"""X!Tandem's own XML. A group is a spectrum with its best-scoring peptides, listed under each of their proteins."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from ingest.errors import located
+from ingest.peptides.naming import Mass
+from ingest.peptides.peptidoform import PROTON
+from ingest.results.hit_rows import HitRow, QueryRow, hit_batches
+from ingest.schemas import Report
+from ingest.spectra.batches import known
+from ingest.spectra.native_ids import native_id_in_title, scan_in_title, scan_number
+from ingest.text.xmlstream import Element, elements
+
+_SCORES = ("expect", "hyperscore", "nextscore", "y_score", "b_score")
+_RUN = re.compile(r"models from '(.*)'")
+_APPENDED_TIME = re.compile(r"\s*RTINSECONDS=\S*\s*$")
+_SECONDS = re.compile(r"(?:PT)?(\d+(?:\.\d+)?)S?")
+
+
+def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
+    """In schema PSMS. X!Tandem reports the best hit and its ties, and no lower rank."""
+    report.engine = "X! Tandem"
+    return hit_batches(path, report, _found(path, report))
+
+
+def _found(path: Path, report: Report) -> Iterator[tuple[int, QueryRow, HitRow]]:
+    for group in elements(path, "group"):
+        with located(path, group.sourceline):
+            if group.get("type") == "model":
+                query = _query(group)
+                yield from ((group.sourceline, query, hit) for hit in _hits(group))
+            elif group.get("type") == "parameters":
+                _read_parameters(group, report)
+
+
+def _query(group: Element) -> QueryRow:
+    title = _APPENDED_TIME.sub("", group.findtext("group/note[@label='Description']") or "").strip() or None
+    run, rt = _RUN.fullmatch(group.getparent().get("label", "")), _SECONDS.fullmatch(group.get("rt", ""))
+    return QueryRow(
+        run[1] if run else "",
+        title and native_id_in_title(title),
+        title,
+        (title and scan_in_title(title)) or scan_number(group.get("id") or "0"),  # A scan number or a position from 1.
+        None,
+        (float(group.get("mh")) - PROTON) / max(int(group.get("z")), 1) + PROTON,
+        known(float(rt[1])) if rt else None,
+    )
+
+
+def _hits(group: Element) -> Iterator[HitRow]:
+    for protein in group.iterfind("protein"):
+        name = (protein.findtext("note[@label='description']") or protein.get("label", "")).split()[:1]
+        if protein.get("label", "").endswith(":reversed"):  # Its own decoys are marked after the description.
+            name = [f"{word.removesuffix(':reversed')}:reversed" for word in name]
+        for domain in protein.iterfind("peptide/domain"):
+            sequence, placed = domain.get("seq", "").upper(), []
+            for change in domain.iterfind("aa"):
+                position = int(change.get("at")) - int(domain.get("start")) + 1
+                if change.get("pm"):  # A point mutation, whose mass difference is that of the new residue.
+                    sequence = sequence[: position - 1] + change.get("pm") + sequence[position:]
+                else:
+                    placed.append((position, Mass.written(change.get("modified"), is_padded=True)))
+            scores = {key: float(domain.get(key)) for key in _SCORES if domain.get(key)}
+            mass = float(domain.get("mh")) - PROTON
+            yield HitRow(
+                sequence, tuple(placed), int(group.get("z")), list(name), scores, rank=1, stated_masses=(mass,)
+            )
+
+
+def _read_parameters(group: Element, report: Report) -> None:
+    notes = {note.get("label"): (note.text or "").strip() for note in group.iterfind("note[@label]")}
+    if group.get("label") == "input parameters":
+        report.parameters |= notes
+    report.engine_version = notes.get("process, version", report.engine_version)
+    report.database = notes.get("list path, sequence source #1", report.database)

@@ -1,0 +1,1 @@
+"""Readers of spectra, a module a format."""

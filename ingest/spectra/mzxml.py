@@ -1,0 +1,89 @@
+"""mzXML 2 and 3, in which a scan may hold those that came of it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.errors import located
+from ingest.limits import MAX_CHARGE
+from ingest.schemas import Report
+from ingest.spectra import mzml_terms
+from ingest.spectra.batches import PROFILE, Floats, Header, check_peak_count, known, spectrum_batches
+from ingest.spectra.mzml_arrays import from_base64, inflate
+from ingest.spectra.native_ids import scan_number
+from ingest.text.xmlstream import Element, elements, local_name
+
+_DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
+_METHODS = {"CID": "CID", "HCD": "HCD", "ETD": "ETD", "ECD": "ECD", "ETD+SA": "ETciD", "ETHCD": "EThcD"}
+_TYPES = {"32": ">f4", "64": ">f8"}
+
+
+def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
+    """The usable MS2 spectra, in schema SPECTRA."""
+    return spectrum_batches(path, report, _spectra(path, report))
+
+
+def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
+    ion_traps: dict[str | None, bool] = {}
+    position = -1
+    for element in elements(path, "msInstrument", "scan"):
+        if local_name(element) == "msInstrument":
+            facts = {local_name(each): each.get("value", "") for each in element}
+            report.instrument = report.instrument or facts.get("msModel", "").replace("unknown", "") or None
+            if key := element.get("msInstrumentID") or element.get("id"):
+                ion_traps[key] = "ion trap" in facts.get("msMassAnalyzer", "").lower()
+        elif element.getparent() is None or local_name(element.getparent()) != "scan":
+            for scan in element.iter("{*}scan"):
+                position += 1
+                if scan.get("msLevel") == "2" and scan.get("centroided") in ("0", "false"):
+                    report.left_out[PROFILE] += 1
+                elif scan.get("msLevel") == "2":
+                    with located(path, scan.sourceline):
+                        yield _header(position, scan, ion_traps), *_peaks(scan)
+
+
+def _header(position: int, scan: Element, ion_traps: dict[str | None, bool]) -> Header:
+    precursor, number, filter_line = (
+        scan.find("{*}precursorMz"),
+        scan_number(scan.get("num")),
+        scan.get("filterLine", ""),
+    )
+    own = {} if precursor is None else precursor.attrib
+    listed = (own.get("precursorCharge") or own.get("possibleCharges") or "0").split(",")
+    sign, duration = -1 if scan.get("polarity") == "-" else 1, _DURATION.fullmatch(scan.get("retentionTime", ""))
+    seconds = (
+        sum(float(part or 0) * unit for part, unit in zip(duration.groups(), (3600, 60, 1), strict=True))
+        if duration
+        else None
+    )
+    is_ion_trap = mzml_terms.is_ion_trap(filter_line)
+    return Header(
+        position,
+        f"scan={number}" if number else f"index={position}",
+        scan=number,
+        precursor_mz=known(float(scan.findtext("{*}precursorMz") or 0)),
+        charges=tuple(sign * abs(z) for z in map(int, listed) if 0 < abs(z) <= MAX_CHARGE),
+        rt_seconds=known(seconds),
+        collision_energy=known(float(scan.get("collisionEnergy") or 0)),
+        fragmentation=mzml_terms.fragmentation((), filter_line)
+        or _METHODS.get(own.get("activationMethod", "").upper()),
+        is_ion_trap=ion_traps.get(scan.get("msInstrumentID")) or None if is_ion_trap is None else is_ion_trap,
+    )
+
+
+def _peaks(scan: Element) -> tuple[Floats, Floats]:
+    peaks = scan.find("{*}peaks")
+    if peaks is None or scan.get("peaksCount") == "0":
+        return np.empty(0), np.empty(0)
+    if (layout := peaks.get("contentType") or peaks.get("pairOrder", "m/z-int")) != "m/z-int":
+        raise ValueError(f"its peaks are laid out as {layout!r}, and not as pairs. Convert the file to mzML")
+    data = from_base64((peaks.text or "").strip().encode())
+    data = inflate(data) if peaks.get("compressionType") == "zlib" else data
+    values = np.frombuffer(data, _TYPES[peaks.get("precision", "32")])
+    check_peak_count(len(values) // 2)
+    if len(values) != 2 * int(scan.get("peaksCount", len(values) // 2)):
+        raise ValueError(f"the scan announces {scan.get('peaksCount')} peaks and holds {len(values) / 2:g}")
+    return values[0::2], values[1::2]

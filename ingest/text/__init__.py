@@ -1,0 +1,1 @@
+"""Streams, encodings, tables and XML."""

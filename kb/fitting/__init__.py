@@ -1,0 +1,1 @@
+"""The learner, PEPs and curve fits: arrays in, arrays out."""
