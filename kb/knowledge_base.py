@@ -67,28 +67,14 @@ class KnowledgeBase:
 
         A dry run changes nothing, and the frame's `attrs` hold the `files` and the `links` that it found.
         """
-        from kb.evidence.request import Request
+        from kb.evidence.request import Background, Description, Inputs, Judging, Request
         from kb.names import fragmentation_named
 
         request = Request(
-            files=_paths(files),
-            dataset=dataset,
-            fasta=_paths(fasta),
-            kind=kind,
-            accession=accession,
-            contributor=contributor,
-            metadata={str(key): str(value) for key, value in (metadata or {}).items()},
-            psm_fdr=psm_fdr,
-            score=score,
-            decoy_tag=decoy_tag,
-            fragmentation=fragmentation and fragmentation_named(fragmentation),
-            one_search=one_search,
-            identifications_only=identifications_only,
-            vouch=vouch,
-            background=_several(background),
-            background_peptides=_path(background_peptides),
-            columns=dict(columns or {}),
-            scheduler=scheduler,
+            Description(dataset, kind, accession, contributor, _texts(metadata)),
+            Inputs(_paths(files), _paths(fasta), dict(columns or {}), identifications_only, scheduler),
+            Judging(psm_fdr, score, decoy_tag, fragmentation and fragmentation_named(fragmentation), one_search, vouch),
+            Background(_several(background), _path(background_peptides)),
         )
         return self._ingest(request, dry_run)
 
@@ -130,7 +116,7 @@ class KnowledgeBase:
         """
         from kb.engines.identification import identify
         from kb.engines.settings import search_settings
-        from kb.evidence.request import Request
+        from kb.evidence.request import Description, Inputs, Judging, Request
 
         lists = {"fixed": fixed, "variable": variable}
         settings = search_settings(
@@ -141,16 +127,16 @@ class KnowledgeBase:
             missed_cleavages=missed_cleavages,
             **{name: None if given is None else _several(given) for name, given in lists.items()},
         )
-        described: dict[str, Any] = {"kind": kind, "accession": accession, "contributor": contributor}
-        described |= {"metadata": metadata or {}, "psm_fdr": psm_fdr, "decoy_tag": decoy_tag, "scheduler": scheduler}
-        request = Request(_paths(spectra), dataset, _paths(fasta), **described)
+        description = Description(dataset, kind, accession, contributor, _texts(metadata))
+        judging = Judging(psm_fdr, decoy_tag=decoy_tag, searched_decoys=True)
+        inputs = Inputs(_paths(spectra), _paths(fasta), scheduler=scheduler)
         with self._resources.applied(), connection.explaining_faults(self.path):
-            files, fastas = identify(self.path, request, engine, settings)
-        return self._ingest(Request(files, dataset, fastas, searched_decoys=True, **described))
+            files, fastas = identify(self.path, inputs, engine, settings, decoy_tag)
+        return self._ingest(Request(description, Inputs(files, fastas, scheduler=scheduler), judging))
 
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
-        from kb.evidence.removal import remove_dataset, remove_library
+        from kb.removal import remove_dataset, remove_library
         from kb.search.index import index_folder
 
         if (dataset is None) == (library is None):
@@ -433,6 +419,10 @@ def explaining_sql() -> Iterator[None]:
 
 def _several(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | os.PathLike) else list(value)
+
+
+def _texts(pairs: Mapping[str, Any] | None) -> dict[str, str]:
+    return {str(key): str(value) for key, value in (pairs or {}).items()}
 
 
 def _paths(value: PathLike | Sequence[PathLike]) -> list[Path]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+USES, TOP = "search|engines|export|browse|novel|explain|check", "cli|knowledge_base|removal"
 
 
 def imports(folder):
@@ -22,7 +23,13 @@ def imports(folder):
     ("folder", "forbidden"),
     [
         ("ingest", r"kb|duckdb"),
+        ("ingest/text", r"ingest\.(?!text|errors|limits)\w+"),
+        ("ingest/peptides", r"ingest\.(?!peptides|text|errors|limits)\w+"),
         ("kb/spectra", r"duckdb|kb\.(?!spectra|resources|names)\w+"),
+        ("kb/fitting", r"duckdb|kb\.(?!fitting|spectra)\w+"),
+        ("kb/evidence", rf"kb\.(library|proteins|{USES}|{TOP})"),
+        *((f"kb/{folder}", rf"kb\.({USES}|{TOP})") for folder in ("library", "proteins")),
+        *((f"kb/{folder}", rf"kb\.({TOP})") for folder in USES.split("|")),
         ("kb/store", r"kb\.(?!store|resources|settings|bundled|__version__)\w+"),
         *((folder, r"pyteomics\.(mzml|mzid|mzxml|pepxml|xml)") for folder in ("kb", "ingest")),  # Slow on lxml 6.2.1.
         *((folder, r"multiprocessing|fcntl|resource|pwd|grp|termios|posix|os\.fork") for folder in ("kb", "ingest")),

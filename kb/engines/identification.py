@@ -15,7 +15,8 @@ from ingest.text.streams import sha256
 from kb import __version__, progress, resources, workers
 from kb.engines.inputs import write_database, write_mgf
 from kb.engines.settings import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, Job, SearchSettings
-from kb.evidence.request import Request, Source, find_sources
+from kb.evidence.request import Inputs
+from kb.evidence.sources import Source, find_sources
 from kb.names import ENGINES, one_of, some
 
 log = logging.getLogger(__name__)
@@ -25,29 +26,29 @@ _RESULT = "result-name.txt"
 _STAND_IN = "converted_for_the_engine"
 
 
-def identify(database: Path, request: Request, engine: str, settings: SearchSettings) -> tuple[list[Path], list[Path]]:
+def identify(
+    database: Path, inputs: Inputs, engine: str, settings: SearchSettings, decoy_tag: str | None
+) -> tuple[list[Path], list[Path]]:
     """The results with their spectra, and the FASTAs, for an ingest."""
     module = import_module(f"kb.engines.{one_of('engine', engine, ENGINES)}")
-    if engine != "sage" and not request.scheduler:
+    if engine != "sage" and not inputs.scheduler:
         module.program()
-    runs, fastas = _of_role(request.files, "spectra"), _of_role(request.fasta, "proteins")
+    runs, fastas = _of_role(inputs.files, "spectra"), _of_role(inputs.fasta, "proteins")
     if repeated := [name for name, n in Counter(run_name(run.path).lower() for run in runs).items() if n > 1]:
         raise UserError(f"Several files hold a run of one name ({some(repeated)}). Search them in separate commands.")
     home = database.absolute().with_name(f"{database.name}.results")
     home.mkdir(exist_ok=True)
-    proteins = home / f"proteins-{_key([sha256(each.path) for each in fastas], settings.enzyme, request.decoy_tag)}"
+    proteins = home / f"proteins-{_key([sha256(each.path) for each in fastas], settings.enzyme, decoy_tag)}"
     if not proteins.is_dir():
         with tempfile.TemporaryDirectory(prefix=".draft", dir=home) as draft:
             (made := Path(draft) / "made").mkdir()
-            write_database(
-                fastas, made / "searched.fasta", made / "decoys.fasta", settings.cleavage[0], request.decoy_tag
-            )
+            write_database(fastas, made / "searched.fasta", made / "decoys.fasta", settings.cleavage[0], decoy_tag)
             made.rename(proteins)
     tasks = [(engine, run, proteins / "searched.fasta", settings, home) for run in runs]
     results = []
     with progress.step("Searching", len(tasks)) as advance:
         # An engine uses all the cores itself.
-        for result in workers.completed(search_run, tasks, request.scheduler, is_parallel=False):
+        for result in workers.completed(search_run, tasks, inputs.scheduler, is_parallel=False):
             results.append(result)
             advance(1)
     return sorted(results) + [run.path for run in runs], [each.path for each in fastas] + list(

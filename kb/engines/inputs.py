@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ingest.annotations import decoys
 from ingest.schemas import Report
-from kb.evidence.request import Source
+from kb.evidence.sources import Source
 from kb.export.text import one_line, with_peak_lines
 
 log = logging.getLogger(__name__)

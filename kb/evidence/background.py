@@ -1,6 +1,7 @@
 """The peptides that were synthesised in a pool's background runs."""
 
-import logging
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ingest.errors import UserError
 from ingest.peptides.notations import canonical
@@ -8,19 +9,22 @@ from ingest.peptides.peptidoform import parse
 from ingest.schemas import Report
 from ingest.text.streams import lines, sha256
 from kb.evidence.datasets import Dataset
-from kb.evidence.request import Request
-
-log = logging.getLogger(__name__)
+from kb.evidence.request import Background
 
 
-def read_background_peptides(dataset: Dataset, request: Request) -> list[str]:
+class Pool(NamedTuple):
+    background_runs: Sequence[str]  # Patterns of their names.
+    peptides: Sequence[str]
+
+
+def read_background_peptides(dataset: Dataset, pool: Background) -> list[str]:
     """Their sequences with I = L, from a file with one on each line. FASTA headers are passed over."""
-    path = request.background_peptides
-    if (request.background or path) and dataset.kind != "synthetic":
+    path = pool.background_peptides
+    if (pool.background or path) and dataset.kind != "synthetic":
         raise UserError("Background runs belong to synthetic pools. Add --kind synthetic.")
     if path is None:
         return []
-    if not request.background:
+    if not pool.background:
         raise UserError("--background-peptides needs --background, to say which runs are the background.")
     sequences = set()
     for number, line in lines(path):

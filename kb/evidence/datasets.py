@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from ingest.schemas import Report
-from kb.evidence.request import Request
+from kb.evidence.request import Description
 from kb.names import some
 from kb.store.rows import Operation, column, insert_row, next_id, records, scalar
 
@@ -24,33 +24,33 @@ class Dataset:
     kind: str
 
     @classmethod
-    def open(cls, con: Connection, operation: Operation, request: Request) -> "Dataset":
-        """The requested dataset, new or with the request's metadata laid over its own."""
-        stored = next(iter(records(con, "from datasets where dataset = ?", [request.dataset])), None)
+    def open(cls, con: Connection, operation: Operation, described: Description) -> "Dataset":
+        """The dataset, new or with the description laid over its own."""
+        stored = next(iter(records(con, "from datasets where dataset = ?", [described.dataset])), None)
         row = stored or {
             "dataset_id": next_id(con, "datasets", "dataset_id"),
-            "dataset": request.dataset,
-            "kind": request.kind or "lysate",
+            "dataset": described.dataset,
+            "kind": described.kind or "lysate",
             "metadata": {},
             "operation_id": operation.record(),
         }
-        if request.kind not in (None, row["kind"]):
+        if described.kind not in (None, row["kind"]):
             raise UserError(
-                f"The dataset {request.dataset!r} is of kind {row['kind']}, which shaped its scores. "
+                f"The dataset {described.dataset!r} is of kind {row['kind']}, which shaped its scores. "
                 "To change that, remove it and ingest it again."
             )
         updated = row | {
-            "accession": request.accession or row.get("accession"),
-            "contributor": request.contributor or row.get("contributor"),
-            "metadata": dict(sorted((row["metadata"] | dict(request.metadata)).items())),
+            "accession": described.accession or row.get("accession"),
+            "contributor": described.contributor or row.get("contributor"),
+            "metadata": dict(sorted((row["metadata"] | dict(described.metadata)).items())),
         }
         if updated != stored:
             operation.record()
             con.execute("delete from datasets where dataset_id = ?", [row["dataset_id"]])
             insert_row(con, "datasets", **updated)
             if stored:
-                log.info("Updated the description of the dataset %r.", request.dataset)
-        return cls(con, operation, row["dataset_id"], request.dataset, row["kind"])
+                log.info("Updated the description of the dataset %r.", described.dataset)
+        return cls(con, operation, row["dataset_id"], described.dataset, row["kind"])
 
     def file_id(self, checksum: str) -> int | None:
         query = "select file_id from source_files where dataset_id = ? and sha256 = ?"

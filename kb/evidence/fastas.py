@@ -11,7 +11,7 @@ from ingest.schemas import PROTEINS, Report
 from ingest.text.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.mapping import map_peptides
-from kb.evidence.request import Source
+from kb.evidence.sources import Source
 from kb.store.rows import column, next_id, records, registered, scalar
 
 log = logging.getLogger(__name__)

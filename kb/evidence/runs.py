@@ -16,8 +16,8 @@ from ingest.linking import link
 from ingest.pairing import MissingSpectra, find_spectra, run_name
 from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
 from kb.evidence.datasets import Dataset
-from kb.evidence.request import Request, Source
 from kb.evidence.shards import Shard
+from kb.evidence.sources import Source
 from kb.store.rows import insert_row, next_id, registered, scalar
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class LinkedRun:
     spectra: Shard | None
 
 
-def pair_runs(results: Shard, offered: Sequence[Source], request: Request) -> dict[str, Source | None]:
+def pair_runs(results: Shard, offered: Sequence[Source], identifications_only: bool) -> dict[str, Source | None]:
     """The spectrum file of each run that the results name; None where identifications are enough."""
     by_path = {source.path: source for source in offered}
     paired: dict[str, Source | None] = {}
@@ -40,10 +40,10 @@ def pair_runs(results: Shard, offered: Sequence[Source], request: Request) -> di
         try:
             path = find_spectra(run, results.source.path, list(by_path), is_only_run=len(results.queries_by_run) == 1)
         except MissingSpectra as error:
-            if not request.identifications_only:
+            if not identifications_only:
                 raise UserError(f"{error} To keep the results without spectra, pass --identifications-only.") from error
             path = None
-        if path is None or (request.identifications_only and path not in by_path):
+        if path is None or (identifications_only and path not in by_path):
             paired[run] = None
         else:
             paired[run] = by_path.get(path) or Source(path.absolute(), formats.detect(path))

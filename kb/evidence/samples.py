@@ -7,7 +7,7 @@ import pyarrow as pa
 from ingest.schemas import SAMPLES, Report
 from ingest.text.streams import sha256
 from kb.evidence.datasets import Dataset
-from kb.evidence.request import Source
+from kb.evidence.sources import Source
 from kb.names import some
 from kb.store.rows import column, registered
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from kb.evidence.request import Request
+from kb.evidence.request import Judging
 from kb.evidence.searches import Search, fdr_method
 from kb.fitting.pep import estimate_pep
 from kb.store.rows import arrow, create_temporary, insert_arrow, scalar
@@ -21,7 +21,7 @@ DECOY_LEAD_SIGMAS = 5
 _BOUNDS = {"e_value": (0, None), "p_value": (0, 1), "pep": (0, 1), "probability": (0, 1)}
 
 
-def judge(con: Connection, searches: Sequence[Search], kind: str, request: Request) -> None:
+def judge(con: Connection, searches: Sequence[Search], kind: str, judging: Judging) -> None:
     """Also leaves each search's `fdr_method` in the temporary table `methods`."""
     summaries = {
         search_id: summary
@@ -37,11 +37,11 @@ def judge(con: Connection, searches: Sequence[Search], kind: str, request: Reque
     for search in searches:
         has_decoys, lowest, highest = summaries[search.search_id]
         _check_range(search, lowest, highest)
-        methods[search.search_id] = fdr_method(search, has_decoys or request.searched_decoys, kind, request.vouch)
+        methods[search.search_id] = fdr_method(search, has_decoys or judging.searched_decoys, kind, judging.vouch)
     columns = {
         "search_id": list(methods),
         "fdr_method": list(methods.values()),
-        "psm_fdr": [request.psm_fdr] * len(methods),
+        "psm_fdr": [judging.psm_fdr] * len(methods),
     }
     create_temporary(con, "methods", pa.table(columns))
     if kind == "purification":

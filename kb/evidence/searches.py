@@ -13,7 +13,7 @@ from ingest.errors import UserError
 from ingest.pairing import run_name
 from ingest.results import scores
 from kb.evidence.fastas import label_identifiers
-from kb.evidence.request import Request
+from kb.evidence.request import Judging
 from kb.evidence.rescoring import PEP_NAMES
 from kb.evidence.shards import Shard
 
@@ -38,11 +38,11 @@ class Search:
         return sum(shard.n_rows for shard in self.shards)
 
 
-def plan_searches(shards: Sequence[Shard], request: Request) -> list[Search]:
+def plan_searches(shards: Sequence[Shard], judging: Judging) -> list[Search]:
     """One search a file, unless the user groups them. A file of decoys joins the targets of its runs."""
-    if request.one_search:
-        return [_search(list(shards), request)] if shards else []
-    decoy_files = [shard for shard in shards if _holds_only_decoys(shard, request.decoy_tag)]
+    if judging.one_search:
+        return [_search(list(shards), judging)] if shards else []
+    decoy_files = [shard for shard in shards if _holds_only_decoys(shard, judging.decoy_tag)]
     groups = [[shard] for shard in shards if shard not in decoy_files]
     for decoy_file in decoy_files:
         partners = [group for group in groups if _is_partner(group[0], decoy_file)]
@@ -52,7 +52,7 @@ def plan_searches(shards: Sequence[Shard], request: Request) -> list[Search]:
                 "of the same runs, engine and format came with it. Ingest it together with its one target file."
             )
         partners[0].append(decoy_file)
-    return [_search(group, request) for group in groups]
+    return [_search(group, judging) for group in groups]
 
 
 def fdr_method(search: Search, has_decoys: bool, kind: str, vouch: bool) -> str:
@@ -71,26 +71,26 @@ def fdr_method(search: Search, has_decoys: bool, kind: str, vouch: bool) -> str:
     )
 
 
-def _search(shards: list[Shard], request: Request) -> Search:
+def _search(shards: list[Shard], judging: Judging) -> Search:
     counts = sum((shard.top_hits_by_score for shard in shards), Counter[str]())
     is_rescored = any(shard.rescorings for shard in shards)
     rescored_by = next((name for name in PEP_NAMES if counts[name] and is_rescored), None)
     try:
         n_queries = sum(shard.queries_by_run.total() for shard in shards)
-        score = scores.choose(counts, n_queries, request.score or rescored_by)
+        score = scores.choose(counts, n_queries, judging.score or rescored_by)
     except UserError as error:
         raise UserError(f"{shards[0].source.path}: {error}") from error
     for shard in shards:
         # A rescoring's own competition has dealt with the decoys, which it need not list.
         if not shard.top_hits_by_score[score.name] and not (
-            is_rescored and _holds_only_decoys(shard, request.decoy_tag)
+            is_rescored and _holds_only_decoys(shard, judging.decoy_tag)
         ):
             raise UserError(
                 f"{shard.source.path} lacks the score {score.name} of the files that it is grouped with. "
                 "Ingest it as a search of its own."
             )
     identifiers = sorted(set().union(*(shard.identifiers for shard in shards)))
-    rule = decoys.detect(identifiers, request.decoy_tag)
+    rule = decoys.detect(identifiers, judging.decoy_tag)
     labels = label_identifiers(identifiers, rule)
     is_flagged_only = any(shard.n_flagged_decoys for shard in shards) and not pc.any(labels["is_decoy"]).as_py()
     return Search(shards, score, "flag" if is_flagged_only else rule.describe(), labels)

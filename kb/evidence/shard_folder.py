@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ingest.errors import UserError
 from kb import __version__, progress, workers
-from kb.evidence.request import Source
 from kb.evidence.shards import Shard, finished_shard, write_shard
+from kb.evidence.sources import Source
 
 log = logging.getLogger(__name__)
 

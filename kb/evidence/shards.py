@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from ingest.errors import UserError
 from ingest.schemas import Report
 from ingest.text.streams import sha256
-from kb.evidence.request import Source
+from kb.evidence.sources import Source
 from kb.spectra.arrays import Peaks
 from kb.spectra.fingerprints import peaks_keys, spectrum_keys
 from kb.spectra.peptides import precursor_mz

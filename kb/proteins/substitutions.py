@@ -1,6 +1,7 @@
 """The fewest substitutions that put each peptide into some protein, with I = L.
 
 A peptide within k substitutions has one of k + 1 pieces unchanged, so exact pieces seed the comparison.
+They are found as `occurrences` finds whole peptides.
 """
 
 import numpy as np

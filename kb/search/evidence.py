@@ -12,7 +12,8 @@ from ingest.formats import Format
 from ingest.schemas import PSMS, Report
 from kb import __version__
 from kb.evidence.addition import add_dataset
-from kb.evidence.request import Request, Source
+from kb.evidence.request import Description, Inputs, Judging, Request
+from kb.evidence.sources import Source
 from kb.library.catalogue import with_operands
 from kb.store.connection import scratch_folder
 from kb.store.rows import arrow, column, records
@@ -40,7 +41,7 @@ def add_as_evidence(con: Connection, search_id: int, dataset: str, fasta: Sequen
     path = scratch_folder(database) / f"library search {search_id}"
     pq.write_table(hits.replace_schema_metadata({"library": library, "digest": search["digest"]}), path)
     spectra = [Path(each) for each in hits["run"].unique().to_pylist()]
-    request = Request(spectra, dataset, fasta, psm_fdr=search["psm_fdr"], score="library_score:higher")
+    request = Request(Description(dataset), Inputs(spectra, fasta), Judging(search["psm_fdr"], "library_score:higher"))
     sources = with_operands(con, library)
     ancestors = sources + column(
         con,

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
+from kb.fitting.logistic import logistic
 from kb.search.features import features, ranks
 from kb.store.rows import arrow, registered
 
@@ -20,8 +21,6 @@ FOLDS, ROUNDS = 3, 3
 TRAINING_FDR = 0.01
 # With fewer confident targets or decoys than this, a model would learn their accidents.
 FEWEST_EXAMPLES = 100
-RIDGE = 1.0
-NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def train(con: Connection, hits: pa.Table) -> Model | None:
             is_confident, is_decoy = _examples(con, seen, scores)
             if is_confident.any() and is_decoy.any():
                 is_example = is_confident | is_decoy
-                weights[fold] = _logistic(matrix[:, is_example], is_confident[is_example], weights[fold])
+                weights[fold] = logistic(matrix[:, is_example], is_confident[is_example], weights[fold])
                 scores = weights[fold] @ matrix
     model = Model(list(features(hits.slice(0, 0))), means, spreads, weights)
     if _examples(con, hits, model.scores(hits))[0].sum() < 0.9 * n_before:
@@ -90,24 +89,3 @@ def _examples(con: Connection, hits: pa.Table, scores: np.ndarray) -> tuple[np.n
             [TRAINING_FDR],
         )[0].to_pylist()
     return is_best & ~is_decoy & (scores >= threshold), is_best & is_decoy
-
-
-def _logistic(matrix: np.ndarray, is_positive: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Ridge logistic regression, both classes weighing the same, by Newton's method with halved steps."""
-    importance = np.where(is_positive, 0.5 / is_positive.mean(), 0.5 / (1 - is_positive.mean()))
-    signs = np.where(is_positive, 1.0, -1.0)
-
-    def loss(candidate: np.ndarray) -> float:
-        return float(importance @ np.logaddexp(0, -signs * (candidate @ matrix)) + RIDGE * candidate @ candidate / 2)
-
-    for _ in range(NEWTON_STEPS):
-        chances = 0.5 + 0.5 * np.tanh(weights @ matrix / 2)
-        gradient = matrix @ (importance * (chances - is_positive)) + RIDGE * weights
-        curvature = (matrix * (importance * chances * (1 - chances))) @ matrix.T + RIDGE * np.eye(len(weights))
-        step, before = np.linalg.solve(curvature, gradient), loss(weights)
-        while np.abs(step).max() > 1e-3 and loss(weights - step) > before:
-            step /= 2
-        weights = weights - step
-        if np.abs(step).max() <= 1e-3:
-            break
-    return weights

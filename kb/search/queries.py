@@ -11,7 +11,7 @@ import pyarrow as pa
 from ingest.errors import UserError
 from ingest.schemas import Report
 from ingest.text.streams import sha256
-from kb.evidence.request import Source, find_sources
+from kb.evidence.sources import Source, find_sources
 from kb.search.options import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, Options
 from kb.spectra.arrays import Peaks
 from kb.spectra.fingerprints import spectrum_keys

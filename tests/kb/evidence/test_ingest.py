@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kb import UserError
-from kb.evidence import addition, shard_folder
+from kb.evidence import shard_folder, storing
 from kb.fitting.pep import estimate_pep
 from tests import plain
 from tests.handmade import Hit, Scan, junk_decoy, peptides, rows, scan, values, write_fasta, write_run
@@ -192,7 +192,7 @@ def test_a_later_fasta_maps_earlier_peptides(base, tmp_path):
 
 def test_workers_and_small_merges_give_the_same_library(built, study, base, monkeypatch, tmp_path):
     monkeypatch.setattr(shard_folder, "MIN_BYTES_FOR_WORKERS", 0)
-    monkeypatch.setattr(addition, "HITS_A_MERGE", 1)
+    monkeypatch.setattr(storing, "HITS_A_MERGE", 1)
     for name, folder in reversed(study.datasets.items()):
         base.ingest(shutil.copytree(folder, tmp_path / name), dataset=name, fasta=study.fasta)
     assert base.build().digest[0] == values(built, "select digest from releases")[0]

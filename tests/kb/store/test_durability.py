@@ -26,7 +26,7 @@ COMMANDS = {
 # The line on stdout says that the imports are over, so that the moments fall on the work.
 CHILD = """
 import resource, sys
-import pandas, kb.cli, kb.evidence.addition, kb.evidence.removal, kb.export.libraries, kb.knowledge_base
+import pandas, kb.cli, kb.evidence.addition, kb.removal, kb.export.libraries, kb.knowledge_base
 print(flush=True)
 if int(sys.argv[1]):
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
