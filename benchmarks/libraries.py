@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ingest.peptides.peptidoform import PROTON
+from ingest.peptides.masses import PROTON
 from kb.export import sptxt
 from kb.simulate import mgf
 from kb.simulate.experiments import PRECURSORS_A_PSM, Lysates

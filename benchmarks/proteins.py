@@ -14,7 +14,7 @@ import pyarrow as pa
 from benchmarks.running import kb, report, run
 from benchmarks.studies import built, study
 from ingest.annotations import fasta
-from ingest.schemas import Report
+from ingest.report import Report
 from kb import KnowledgeBase
 from kb.evidence.mapping import place
 from kb.evidence.occurrences import Sequences

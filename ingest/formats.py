@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ingest.errors import UserError
+from ingest.text.containers import table_names
 from ingest.text.streams import open_binary
 from ingest.text.tables import MAX_LINES_ABOVE_HEADER
 from ingest.text.xmlstream import root_name, start_of
@@ -15,7 +16,7 @@ from ingest.text.xmlstream import root_name, start_of
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from ingest.schemas import Report
+    from ingest.report import Report
 
 _THERMO_MAGIC = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
 _VENDOR_SUFFIXES = frozenset({".raw", ".d", ".wiff", ".wiff2", ".tdf", ".tdf_bin", ".baf", ".yep", ".lcd"})
@@ -30,20 +31,41 @@ class Format:
     suffixes: tuple[str, ...]  # Lower case. They only decide whether a damaged file deserves an error.
     roots: tuple[str, ...] = ()  # Names of the root element, for an XML format.
     pattern: bytes | None = None  # Found near the start of the file, for a text format.
+    tables: tuple[str, ...] = ()  # Patterns for the tables of a SQLite file, or the columns of a Parquet one.
     library_module: str | None = None  # For spectra that can also be a library.
     is_rescoring: bool = False  # Whether it scores anew the hits of a search that may come with it.
     must_be_named: bool = False  # Whether it is passed over in a folder, where it is seldom meant.
-    columns: tuple[tuple[str, str], ...] = ()  # The user's names for a plain table's columns, by role.
+    spectra_module: str | None = None  # For results that hold their spectra. Its `read` also takes a run's name.
+    is_proved: bool = False  # Whether the module yields finished batches, as for SpectraKB's own results.
+    arguments: tuple[Any, ...] = ()  # For `read`: the user's names for a plain table's columns, or a run's name.
+    fixed: tuple[str, ...] = ()  # The modifications that the user declares.
 
-    def read(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
-        """The file's records, in the schema of this format's role."""
-        return import_module(self.module, "ingest").read(path, report, *[dict(self.columns)] * bool(self.columns))
+    def read(self, path: Path, report: "Report", scratch: Path | None = None) -> Iterator["pa.RecordBatch"]:
+        """The file's records, in the schema of this format's role. A large one is held in `scratch` on the way."""
+        if self.role == "library":
+            return self.read_library(path, report, scratch)
+        records = import_module(self.module, "ingest").read(path, report, *self.arguments)
+        return (
+            self._proved("results", path, report, records, scratch)
+            if self.role == "results" and not self.is_proved
+            else records
+        )
 
-    def read_library(self, path: Path, report: "Report") -> Iterator["pa.RecordBatch"]:
+    def read_library(self, path: Path, report: "Report", scratch: Path | None = None) -> Iterator["pa.RecordBatch"]:
         module = self.module if self.role == "library" else self.library_module
         if module is None:
             raise UserError(f"{path} is {self.name}, which is no spectral library. `kb ingest` reads it.")
-        return import_module(module, "ingest").read(path, report)
+        return self._proved("libraries", path, report, import_module(module, "ingest").read(path, report), scratch)
+
+    def own_spectra(self, run: str) -> "Format | None":
+        return Format(self.name, "spectra", self.spectra_module, (), arguments=(run,)) if self.spectra_module else None
+
+    def _proved(
+        self, package: str, path: Path, report: "Report", records: Any, scratch: Path | None
+    ) -> Iterator["pa.RecordBatch"]:
+        from ingest.peptides.fixed_modifications import declared
+
+        return import_module(f"ingest.{package}.proved").proved(path, report, records, declared(self.fixed), scratch)
 
 
 _MGF_START = rb"(?im)^[ \t]*BEGIN[ \t]+IONS[ \t;,]*$"
@@ -86,7 +108,15 @@ FORMATS = (
     Format("X!Tandem XML", "results", ".results.xtandem", (".t.xml",), roots=("bioml",)),
     Format("idXML", "results", ".results.idxml", (".idxml",), roots=("IdXML",)),
     Format("Percolator XML", "results", ".results.percolator", (), roots=("percolator_output",), is_rescoring=True),
-    Format("blib", "library", ".libraries.blib", (".blib",), pattern=rb"\ASQLite format 3\0(?s:.*)RefSpectra"),
+    Format(
+        "Mascot dat",
+        "results",
+        ".results.mascot",
+        (),
+        pattern=rb"(?i)Content-Type: application/x-Mascot",
+        spectra_module=".spectra.mascot",
+    ),
+    Format("blib", "library", ".libraries.blib", (".blib",), tables=("RefSpectra",)),
     Format("mzSpecLib", "library", ".libraries.mzspeclib", (".mzspeclib.txt",), pattern=rb"(?m)^[ \t]*<mzSpecLib[ >]"),
     Format("mzTab", "results", ".results.mztab", (".mztab",), pattern=rb'(?m)^"?MTD"?\t"?mzTab-version'),
     Format(
@@ -101,11 +131,33 @@ FORMATS = (
     Format("SQT", "results", ".results.sqt", (".sqt",), pattern=rb"(?m)^(?:H\tSQTGenerator|S\t\d+\t.*\nM\t)"),
     Format("ms2", "spectra", ".spectra.ms2", (".ms2",), pattern=rb"(?m)^S[ \t]+\d+[ \t]+\d+[ \t]+\d+[.,]?\d*[ \t]*$"),
     Format("dta", "spectra", ".spectra.dta", (".dta",), pattern=_DTA_START),
+    Format(
+        "Proteome Discoverer",
+        "results",
+        ".results.msf",
+        (".msf", ".pdresult"),
+        tables=("Peptides|TargetPsms", "SpectrumHeaders|MSnSpectrumInfo"),
+        spectra_module=".spectra.msf",
+    ),
+    Format("Sage Parquet", "results", ".results.sage_parquet", (".sage.parquet",), tables=("scannr", "hyperscore")),
+    _table("MSFragger TSV", "msfragger", "scannum", "peptide", "modification info"),
+    _table("Crux txt", "crux", "scan", "charge", "spectrum precursor m/z", "sequence"),
+    _table("MetaMorpheus", "metamorpheus", "file name", "scan number", "full sequence", "precursor charge"),
+    _table("MS Amanda", "amanda", "sequence", "modifications", "amanda score"),
+    _table("psm_utils TSV", "psm_utils", "peptidoform", "spectrum id", "is decoy|provenance:[^\t]*|precursor mz"),
+    _table(
+        "Proteome Discoverer PSMs",
+        "discoverer_table",
+        "(?:annotated )?sequence",
+        "modifications",
+        "first scan",
+        "charge",
+    ),
     _table("Sage TSV", "sage", "scannr", "filename", "hyperscore", "calcmass", "charge"),
     _table("MaxQuant msms.txt", "maxquant", "raw file", "scan number", "modified sequence", "matches|all scores"),
     _table("FragPipe psm.tsv", "fragpipe", "spectrum", "peptide", "assigned modifications"),
     _table("MS-GF+ TSV", "msgf_tsv", "specid", "msgfscore", "peptide", "protein"),
-    _table("Comet txt", "comet_txt", "scan", "num", "plain peptide", "calc neutral mass"),
+    _table("Comet txt", "comet_txt", "scan", "plain peptide", "calc neutral mass"),
     _table("mokapot results", "percolator", "specid", "peptide", "mokapot pep", is_rescoring=True),
     _table("Percolator results", "percolator", "psmid", "peptide", "posterior error prob", is_rescoring=True),
     _table("Percolator input", "percolator", "specid", "label", "scannr", "peptide", must_be_named=True),
@@ -130,7 +182,7 @@ def detect(path: Path, columns: Mapping[str, str] | None = None) -> Format:
         )
     found = _recognise(path)
     if columns and found in (None, PLAIN_TABLE):
-        return replace(PLAIN_TABLE, columns=tuple(columns.items()))
+        return replace(PLAIN_TABLE, arguments=(tuple(columns.items()),))
     if found:
         return found
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
@@ -175,10 +227,16 @@ def is_vendor_raw(path: Path) -> bool:
 def _recognise(path: Path) -> Format | None:
     if _is_tar(path):  # Its members' text would be taken for its own.
         return None
+    if (names := table_names(path)) is not None:
+        return next((known for known in FORMATS if known.tables and _has_all(names, known.tables)), None)
     start = start_of(path)
     if (root := root_name(start)) not in (None, "mzSpecLib"):  # That is a heading, and no XML.
         return next((known for known in FORMATS if root in known.roots), None)
     return next((known for known in FORMATS if known.pattern and re.search(known.pattern, start)), None)
+
+
+def _has_all(names: list[str], patterns: tuple[str, ...]) -> bool:
+    return all(any(re.fullmatch(pattern, name, re.IGNORECASE) for name in names) for pattern in patterns)
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -13,16 +13,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ingest.peptides.masses import ISOTOPE
 from ingest.spectra.native_ids import scan_in_title, scan_number
 
 NOT_FOUND = "no such spectrum in the file"
 OTHER_PRECURSOR = "the spectrum has another precursor m/z"
 
-_ISOTOPE, _MOST_ISOTOPES = 1.00335, 4
+_MOST_ISOTOPES = 4
 # Room for a recalibration and for rounding.
 _CONFIRMING_TH, _CONFIRMING_PPM = 0.02, 50
 # A peptide's own m/z stands in where the results give no observed one; an ion trap can be this far off it.
 _CALCULATED_TH = 1.5
+# Where a file gives no isolation window: half of an ordinary one and, if that links too few, of a wide one.
+_ASSUMED_REACHES_TH = (2.5, 12.5)
+# A window's edges are soft, and it may take in an ion's isotopes without the monoisotopic peak.
+_BELOW_WINDOW_TH, _ABOVE_WINDOW_TH = 1.5, 0.5
+_BEYOND_CHANCE = 0.2
 _SAME_TIME_SECONDS = 1.0
 _CONCLUSIVE = 0.99  # No reading agrees with this share of the precursors by chance.
 _BARE_SCAN = re.compile(r"(\d+)(?:-\d+)?")
@@ -34,27 +40,42 @@ class Links:
     rows: np.ndarray  # For each query, its row among the spectra, or -1.
     method: str
     failures: Counter[str]
+    is_co_isolated: np.ndarray  # Whether its precursor is in the spectrum's window, and is not the selected ion.
 
 
 def link(queries: pa.Table, spectra: pa.Table) -> Links:
     """`queries` has SPECTRUM_REFERENCE, `charge` and `calculated_mz`; `spectra` is SPECTRA less its peaks."""
+    n_queries = queries.num_rows
     if not spectra.num_rows:
-        return Links(np.full(queries.num_rows, -1), "no spectra", +Counter({NOT_FOUND: queries.num_rows}))
-    best: tuple[str, np.ndarray, np.ndarray] | None = None
-    for method, rows in _readings(queries, spectra):
-        is_confirmed = _is_confirmed(queries, spectra, rows)
-        if best is None or (is_confirmed.sum(), (rows >= 0).any()) > (best[2].sum(), (best[1] >= 0).any()):
-            best = method, rows, is_confirmed
-        if is_confirmed.sum() >= _CONCLUSIVE * len(rows):
+        return Links(np.full(n_queries, -1), "no spectra", +Counter({NOT_FOUND: n_queries}), np.zeros(n_queries, bool))
+    for reach in _ASSUMED_REACHES_TH:
+        best: tuple[tuple[int, int, bool], str, np.ndarray, np.ndarray, np.ndarray] | None = None
+        for method, rows in _readings(queries, spectra):
+            is_selected = _is_confirmed(queries, spectra, rows)
+            is_linked = is_selected | _is_in_window(queries, spectra, rows, reach)
+            merit = int(is_linked.sum()), int(is_selected.sum()), bool((rows >= 0).any())
+            if best is None or merit > best[0]:
+                best = merit, method, rows, is_selected, is_linked
+            if is_selected.sum() >= _CONCLUSIVE * n_queries:
+                break
+        assert best is not None
+        _, method, rows, is_selected, is_linked = best
+        if 2 * is_linked.sum() > n_queries:
             break
-    assert best is not None
-    method, rows, is_confirmed = best
-    if 2 * is_confirmed.sum() <= len(rows):
-        by_time = _by_time(queries, spectra)
-        if (by_time >= 0).sum() > is_confirmed.sum():
-            method, rows, is_confirmed = "retention time and m/z", by_time, by_time >= 0
-    failures = Counter({NOT_FOUND: int((rows < 0).sum()), OTHER_PRECURSOR: int(((rows >= 0) & ~is_confirmed).sum())})
-    return Links(np.where(is_confirmed, rows, -1), method, +failures)
+        if 2 * ((by_time := _by_time(queries, spectra)) >= 0).sum() > n_queries:
+            method, rows, is_selected, is_linked = "retention time and m/z", by_time, by_time >= 0, by_time >= 0
+            break
+    failures = Counter({NOT_FOUND: int((rows < 0).sum()), OTHER_PRECURSOR: int(((rows >= 0) & ~is_linked).sum())})
+    return Links(np.where(is_linked, rows, -1), method, +failures, is_linked & ~is_selected)
+
+
+def unconfirmed_rows(queries: pa.Table, spectra: pa.Table) -> np.ndarray:
+    """For peptides that may lack a modification: by the reading that the others confirm, or else by the surest."""
+    readings = [rows for _, rows in _readings(queries, spectra) if 2 * (rows >= 0).sum() > len(rows)]
+    shares = [_is_confirmed(queries, spectra, rows).mean() for rows in readings]
+    if not readings:
+        return np.full(queries.num_rows, -1)
+    return readings[int(np.argmax(shares)) if max(shares) > _BEYOND_CHANCE else 0]
 
 
 def _readings(queries: pa.Table, spectra: pa.Table) -> Iterator[tuple[str, np.ndarray]]:
@@ -99,9 +120,21 @@ def _is_confirmed(queries: pa.Table, spectra: pa.Table, rows: np.ndarray) -> np.
     observed, calculated, charges = (queries[name].to_numpy() for name in ("observed_mz", "calculated_mz", "charge"))
     is_observed = ~np.isnan(observed)
     gap = spectra["precursor_mz"].to_numpy()[rows] - np.where(is_observed, observed, calculated)
-    isotopes = np.clip(np.round(gap * charges / _ISOTOPE), -_MOST_ISOTOPES, _MOST_ISOTOPES)
+    isotopes = np.clip(np.round(gap * charges / ISOTOPE), -_MOST_ISOTOPES, _MOST_ISOTOPES)
     allowed = np.where(is_observed, _CONFIRMING_TH + _CONFIRMING_PPM * 1e-6 * observed, _CALCULATED_TH)
-    return (rows >= 0) & (np.abs(gap - isotopes * _ISOTOPE / charges) <= allowed)
+    return (rows >= 0) & (np.abs(gap - isotopes * ISOTOPE / charges) <= allowed)
+
+
+def _is_in_window(queries: pa.Table, spectra: pa.Table, rows: np.ndarray, reach: float) -> np.ndarray:
+    """A calculated m/z counts only for a declared component: any other may be off for a modification that it lacks."""
+    observed = queries["observed_mz"].to_numpy()
+    is_component = queries["component"].is_valid().to_numpy(zero_copy_only=False)
+    own = np.where(np.isnan(observed) & is_component, queries["calculated_mz"].to_numpy(), observed)
+    selected, low, high = (
+        spectra[name].to_numpy()[rows] for name in ("precursor_mz", "isolation_low", "isolation_high")
+    )
+    low, high = np.where(np.isnan(low), selected - reach, low), np.where(np.isnan(high), selected + reach, high)
+    return (rows >= 0) & (own >= low - _BELOW_WINDOW_TH) & (own <= high + _ABOVE_WINDOW_TH)
 
 
 def _by_time(queries: pa.Table, spectra: pa.Table) -> np.ndarray:

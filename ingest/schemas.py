@@ -1,7 +1,4 @@
-"""What every reader yields: one Arrow schema for each kind of record, and a report on the file."""
-
-from collections import Counter
-from dataclasses import dataclass, field
+"""What every reader yields: one Arrow schema for each kind of record."""
 
 import pyarrow as pa
 
@@ -21,6 +18,10 @@ SPECTRA = pa.schema(
         ("collision_energy", pa.float32()),
         ("fragmentation", pa.string()),  # HCD, CID, ETD, EThcD, ETciD, ECD, UVPD or null.
         ("is_ion_trap", pa.bool_()),  # Whether fragments were measured at low resolution; null if unsaid.
+        ("ion_mobility_unit", pa.string()),  # One of `mobility`'s, or null.
+        ("faims_cv", pa.float32()),  # In volts.
+        ("isolation_low", pa.float64()),  # The ends of the isolation window, in Th.
+        ("isolation_high", pa.float64()),
         ("mz", PEAKS),  # Ascending, finite and positive; never empty.
         ("intensity", PEAKS),  # Finite and positive.
     ]
@@ -36,6 +37,11 @@ SPECTRUM_REFERENCE = pa.schema(
         ("index", pa.int32()),
         ("observed_mz", pa.float64()),
         ("rt_seconds", pa.float64()),
+        ("ion_mobility", pa.float64()),
+        ("ion_mobility_unit", pa.string()),
+        ("faims_cv", pa.float32()),
+        ("component", pa.int8()),  # From 1, where the file lists a spectrum's several peptides under one precursor.
+        ("label_state", pa.int8()),  # The channel of a label that the file does not name, from 0; -1 if unknown.
     ]
 )
 
@@ -82,6 +88,8 @@ LIBRARY_ENTRIES = pa.schema(
         ("usi", pa.string()),
         ("irt", pa.float64()),
         ("ion_mobility", pa.float64()),
+        ("ion_mobility_unit", pa.string()),
+        ("stated_mz", pa.float64()),  # The file's precursor, which may be an observed one.
         ("mz", PEAKS),
         ("intensity", PEAKS),
     ]
@@ -89,16 +97,3 @@ LIBRARY_ENTRIES = pa.schema(
 
 # One row per fact that a sample sheet gives about a run.
 SAMPLES = pa.schema([("run", pa.string()), ("key", pa.string()), ("value", pa.string())])
-
-
-@dataclass
-class Report:
-    """What a reader learnt of a file besides its records. It is complete once the last batch is read."""
-
-    left_out: Counter[str] = field(default_factory=Counter)  # Records not yielded, by reason.
-    warnings: list[str] = field(default_factory=list)
-    instrument: str | None = None
-    engine: str | None = None
-    engine_version: str | None = None
-    database: str | None = None  # The FASTA that the results name.
-    parameters: dict[str, str] = field(default_factory=dict)

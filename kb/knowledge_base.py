@@ -62,6 +62,7 @@ class KnowledgeBase:
         columns: Mapping[str, str] | None = None,
         scheduler: str | None = None,
         dry_run: bool = False,
+        fixed: str | Sequence[str] = (),
     ) -> "pd.DataFrame":
         """Add results and spectra to a dataset, creating the file if need be. Returns the new `searches` rows.
 
@@ -72,7 +73,7 @@ class KnowledgeBase:
 
         request = Request(
             Description(dataset, kind, accession, contributor, _texts(metadata)),
-            Inputs(_paths(files), _paths(fasta), dict(columns or {}), identifications_only, scheduler),
+            Inputs(_paths(files), _paths(fasta), dict(columns or {}), identifications_only, scheduler, _several(fixed)),
             Judging(psm_fdr, score, decoy_tag, fragmentation and fragmentation_named(fragmentation), one_search, vouch),
             Background(_several(background), _path(background_peptides)),
         )
@@ -171,13 +172,20 @@ class KnowledgeBase:
             build(con, library, settings, conditions, None if irt is None else os.fspath(irt), full)
             return _last_releases(con, [library])
 
-    def import_library(self, path: PathLike, library: str, **settings: Any) -> "pd.DataFrame":
-        """Read a library file, merging its replicates. Returns its row of `releases`."""
+    def import_library(
+        self, path: PathLike, library: str, *, fixed: str | Sequence[str] = (), dry_run: bool = False, **settings: Any
+    ) -> "pd.DataFrame":
+        """Read a library file, merging its replicates. Returns its row of `releases`.
+
+        A dry run changes nothing, and the frame's `attrs` hold the `files` that it read.
+        """
         from kb.library.importing import import_library
 
-        with self._writing(create=True) as con:
-            import_library(con, Path(path), library, settings)
-            return _last_releases(con, [library])
+        with self._writing(create=True, is_trial=dry_run) as con:
+            import_library(con, Path(path), library, settings, _several(fixed))
+            release = _last_releases(con, [library])
+            release.attrs = {"files": records(con, status.OF_AN_IMPORT, [library])} if dry_run else {}
+            return release
 
     def combine(
         self, operation: str, operands: Sequence[str], library: str, *, mix_fragmentation: bool = False

@@ -28,6 +28,9 @@ class Settings:
     precursor_exclusion_th: float = _setting(20.0, "Peaks this near the precursor do not count towards that share.")
     precursor_tolerance_ppm: float = _setting(50.0, "Largest precursor error, after allowing for ¹³C.")
     coarse_precursor_tolerance_da: float = _setting(4.0, "The same, in mass, for runs with ion-trap precursors.")
+    remove_shifted: bool = _setting(
+        True, "Leave out a spectrum whose fragments show a mass shift that its peptide lacks."
+    )
     max_candidates_per_dataset: int = _setting(20, "Spectra of a precursor that one dataset can put forward.", low=1)
     max_candidates: int = _setting(100, "Spectra of a precursor that are considered in all.", low=1, high=10_000)
     precursor_fdr: float = _setting(0.01, "Local FDR at which each length bin is cut.", low=1e-9, high=1)

@@ -36,7 +36,7 @@ order by library
 # What a dry run shows of the searches that it would add.
 OF_SEARCHES = {
     "files": """
-        select distinct path, role, format, source_files.decoy_rule
+        select distinct path, role, format, source_files.decoy_rule, unread_fields
         from source_files
         where file_id in (
             select file_id from search_files where search_id in $1::integer[]
@@ -57,6 +57,9 @@ OF_SEARCHES = {
         order by search_id, run
     """,
 }
+OF_AN_IMPORT = """
+select path, 'library' as role, format, null as decoy_rule, unread_fields from library_files where library = ?
+"""
 
 
 def is_stale(con: Connection, library: str) -> bool:

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from ingest.errors import UserError
 from ingest.limits import MAX_RECORD_BYTES
-from ingest.schemas import PROTEINS, Report
+from ingest.report import Report
+from ingest.schemas import PROTEINS
 from ingest.text.streams import Block, blocks
 
 BLOCK_BYTES = 4 * 2**20

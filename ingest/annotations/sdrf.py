@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from ingest.errors import UserError
 from ingest.pairing import run_name
-from ingest.schemas import SAMPLES, Report
+from ingest.report import Report
+from ingest.schemas import SAMPLES
 from ingest.text.tables import find_layout, rows
 
 _BRACKETED = re.compile(r"(?:characteristics|comment|factor value) ?\[ ?(.*?) ?\]")

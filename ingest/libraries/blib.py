@@ -1,74 +1,102 @@
 """BiblioSpec's blib, a SQLite file."""
 
-import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from ingest.errors import UserError
-from ingest.libraries.entries import Entry, entry_batches
+from ingest.errors import FAULTS, UserError, cause_of
+from ingest.libraries.entries import NO_PEPTIDE, Entry, Group
 from ingest.peptides.naming import Mass
-from ingest.peptides.peptidoform import sequence_fault, spell
-from ingest.schemas import Report
-from ingest.spectra.batches import Floats, check_peak_count, known
+from ingest.peptides.notations import written
+from ingest.peptides.written import Written
+from ingest.report import Report
+from ingest.spectra.batches import Floats, check_peak_count, in_groups, known
+from ingest.spectra.mobility import DRIFT_TIME, INVERSE_MOBILITY
 from ingest.spectra.mzml_arrays import inflate
+from ingest.text.containers import open_sqlite, sqlite_tables
 
+_READ = {
+    *("id", "refspectraid", "peakmz", "peakintensity", "numpeaks", "peptideseq", "peptidemodseq", "precursormz"),
+    *(
+        "precursorcharge",
+        "copies",
+        "retentiontime",
+        "ionmobility",
+        "ionmobilityvalue",
+        "ionmobilitytype",
+        "drifttimemsec",
+    ),
+}
+_UNITS = {1: DRIFT_TIME, 2: INVERSE_MOBILITY}
+_MODIFICATIONS = "select RefSpectraID, position, mass from Modifications"
 _PROTEINS = "select RefSpectraId, accession from RefSpectraProteins join Proteins on Proteins.id = ProteinId"
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema LIBRARY_ENTRIES."""
-    return entry_batches(report, _entries(path))
+def read(path: Path, report: Report) -> Iterator[Group]:
+    return in_groups(_entries(path, report))
 
 
-def _entries(path: Path) -> Iterator[tuple[Entry, Floats, Floats]]:
-    record = "its tables"
-    try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as con:
-            con.row_factory = sqlite3.Row
-            tables = {name.lower() for (name,) in con.execute("select name from sqlite_master where type = 'table'")}
-            if not {"refspectra", "refspectrapeaks", "modifications"} <= tables:
-                raise UserError(f"{path} is a SQLite file, but no blib library.")
-            masses, proteins = defaultdict(list), defaultdict(list)
-            for key, position, mass in con.execute("select RefSpectraID, position, mass from Modifications"):
-                masses[key].append((int(position), Mass.written(str(float(mass)), is_padded=True)))
-            for key, accession in con.execute(_PROTEINS) if {"proteins", "refspectraproteins"} <= tables else []:
-                proteins[key].append(str(accession))
-            for row in con.execute("select * from RefSpectraPeaks join RefSpectra on RefSpectra.id = RefSpectraID"):
-                record = f"spectrum {row['id']}"
-                entry = _entry(
-                    dict(zip(map(str.lower, row.keys()), row, strict=True)), masses[row["id"]], proteins[row["id"]]
-                )
-                yield (
-                    entry,
-                    _array(row["peakMZ"], row["numPeaks"], "<f8"),
-                    _array(row["peakIntensity"], row["numPeaks"], "<f4"),
-                )
-    except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
-        raise UserError(
-            f"{path}, in {record}: {error}. Copy the library again, and unpack it if it is gzipped."
-        ) from error
+def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats]]:
+    with open_sqlite(path) as con:
+        tables, masses, proteins = set(sqlite_tables(con)), defaultdict(list), defaultdict(list)
+        for key, *listed in con.execute(_MODIFICATIONS) if "modifications" in tables else []:
+            masses[key].append(listed)
+        for key, accession in con.execute(_PROTEINS) if {"proteins", "refspectraproteins"} <= tables else []:
+            proteins[key].append(str(accession))
+        rows = con.execute("select * from RefSpectraPeaks join RefSpectra on RefSpectra.id = RefSpectraID")
+        names = [name.lower() for name, *_ in rows.description]
+        filled: set[str] = set()
+        for row in rows:
+            own = {name: value for name, value in zip(names, row, strict=True) if value}
+            filled.update(own)
+            try:
+                peaks = [
+                    _array(row[name], row["numPeaks"], kind)
+                    for name, kind in (("peakMZ", "<f8"), ("peakIntensity", "<f4"))
+                ]
+                yield _entry(own, masses[row["id"]], proteins[row["id"]]), peaks[0], peaks[1]
+            except FAULTS as error:
+                report.odd_record(f"spectrum {row['id']}", cause_of(error))
+    report.account(set(names) - filled - _READ, restated=".*")
+    report.account(filled - _READ, restated="(start|end)time|.*highenergy.*")
 
 
-def _entry(row: dict[str, Any], masses: list[tuple[int, Mass]], proteins: list[str]) -> Entry:
-    sequence, minutes = row["peptideseq"] or "", known(row.get("retentiontime"))
-    readings: tuple[str, ...] = ()
-    with suppress(UserError):
-        readings = () if sequence_fault(sequence) else (spell(sequence, masses),)
+def _entry(row: dict[str, Any], masses: list[list[Any]], proteins: list[str]) -> Entry:
+    minutes, unit = known(row.get("retentiontime")), _UNITS.get(row.get("ionmobilitytype", 0))
+    mobility = row.get("ionmobility") or row.get("ionmobilityvalue") if unit else None
+    if drift_time := row.get("drifttimemsec"):
+        mobility, unit = drift_time, DRIFT_TIME
     return Entry(
-        readings,
-        int(row["precursorcharge"]),
-        known(row["precursormz"]),
+        _peptide(row["peptideseq"], row.get("peptidemodseq"), masses) if "peptideseq" in row else NO_PEPTIDE,
+        int(row.get("precursorcharge", 0)),
+        known(row.get("precursormz")),
         ";".join(proteins),
-        n_replicates=min(max(int(row.get("copies") or 1), 1), 10**6),
+        n_replicates=int(row.get("copies", 1)),
         rt_seconds=minutes and minutes * 60,
-        ion_mobility=known(row.get("ionmobility")) if row.get("ionmobilitytype") in (1, 2) else None,
+        ion_mobility=known(mobility),
+        ion_mobility_unit=unit,
     )
+
+
+def _peptide(sequence: str, spelled: str | None, masses: list[list[Any]]) -> Written:
+    """The table has the exact masses, and the modified sequence often rounds them. Writers may misplace them."""
+    listed = [(int(position), Mass.written(str(float(mass)), is_padded=True)) for position, mass in masses]
+    try:
+        other = written(spelled or sequence)
+    except UserError:
+        other = NO_PEPTIDE
+    if other.sequence != sequence or not spelled:
+        return Written.of(sequence, listed)
+    placed = [
+        (at, next((exact for _, exact in listed if mass.allows(exact.value)), mass))
+        for at, mass in other.ways[0].modifications
+    ]
+    if any(not 0 <= at <= len(sequence) + 1 for at, _ in listed):
+        return Written.of(sequence, placed)
+    return Written.of(sequence, listed).or_else("peptideModSeq, which the table Modifications contradicts", placed)
 
 
 def _array(blob: bytes, n_peaks: int, kind: str) -> Floats:

@@ -2,60 +2,74 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-
-import pyarrow as pa
+from statistics import median
 
 from ingest.errors import UserError
-from ingest.libraries.entries import Entry, entry_batches
-from ingest.peptides.notations import canonical, label_mass
-from ingest.peptides.peptidoform import TAG, sequence_fault, spell
-from ingest.schemas import Report
-from ingest.spectra.batches import Floats, known
+from ingest.libraries.entries import NO_PEPTIDE, Entry, Group
+from ingest.libraries.msp_peptides import peptide
+from ingest.report import Report
+from ingest.spectra.batches import Floats, in_groups, known
 from ingest.spectra.peaklists import records
 
 _START = re.compile(r"(?i)name.{0,3}:")
 _NAME = re.compile(r"(?:[A-Z-]\.(?=[A-Zn]))?(.+?)(?:\.[A-Z-])?/(\d{1,3})(?!\d)")
-_PAIR = re.compile(
-    r' (Mods|Parent|Protein|Nreps|Remark|RetentionTime|ProForma|USI|Inst|Frag|iRT|IonMobility)=(?:"([^"]*)"|(\S*))'
-)
-_MODIFICATION = re.compile(r"[/(](-?\d+),(\w),((?:[^/()]|\([^()]*\))+?)(?=\)?(?:$|[/(]-?\d+,))")
-_DECORATION = re.compile(rf"[nc]?{TAG}|\(\w+\)")
+_PAIR = re.compile(r' ([\w/]+)=(?:"([^"]*)"|(\S*))')
 _FRAGMENTATION = re.compile(r"\((HCD|CID|ETD|EThcD|ETciD|ECD|UVPD)[\w-]*\)")
-# NIST's positions have no N-terminus, and SpectraST takes these for it when they stand first.
-_TERMINAL_AT_FIRST = ("Acetyl", "Carbamyl")
+_READ = {
+    *("name", "fullname", "comment", "comments", "numpeaks", "precursormz", "Mods", "Parent", "Protein", "Nreps"),
+    *("Remark", "RetentionTime", "RTINSECONDS", "RT", "ProForma", "USI", "Inst", "Frag", "iRT", "IonMobility"),
+}
+_RESTATED = r"mw|Mz_(diff|exact|av)|ModString|Parent_.*|Orig(Peptide|Mods).*|.*MassDiff|AvePrecursorMz|Theo_mz_diff"
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema LIBRARY_ENTRIES. The file's own peak annotations are not read."""
-    return entry_batches(report, _entries(path, report))
+def read(path: Path, report: Report) -> Iterator[Group]:
+    """The file's own peak annotations are not read."""
+    return in_groups(_entries(path, report))
 
 
 def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats]]:
     """A wrong count of peaks shows a file that was cut short, or else one whose peaks a program has filtered."""
-    n_miscounted, fault = 0, None
+    n_miscounted, fault, keys = 0, None, set[str]()
     for number, record in enumerate(records(path, _START.match)):
-        if number:
-            fields = {}
-            for text in record.texts:
-                key, _, value = text.partition(":")
-                if value:
-                    fields[_key(key)] = value.strip()
-            announced, fault = fields.get("numpeaks", "no number of").rstrip(",;"), None
-            if announced != str(len(record.mz)):
-                fault = f"{path}, line {record.line}: the entry announces {announced} peaks and has {len(record.mz)}"
-                n_miscounted += 1
-                if not announced.isdecimal() or len(announced) > 9 or int(announced) < len(record.mz):
-                    raise UserError(f"{fault} lines of them. The file is damaged; copy or export it again.")
-            yield _entry(path, record.line, fields), record.mz, record.intensity
-        elif len(record.mz):
-            raise UserError(f"{path}: there are peaks before the first Name. Export the file again.")
-    if fault and n_miscounted == 1:
-        raise UserError(f"{fault} lines of them. The file is cut short; copy or export it again.")
+        if not number:
+            if len(record.mz):
+                raise UserError(f"{path}: there are peaks before the first Name. Export the file again.")
+            continue
+        fields = _fields(record.texts)
+        keys.update(fields)
+        announced, fault = fields.get("numpeaks", "no number of").rstrip(",;"), None
+        is_damaged = False
+        if announced != str(len(record.mz)):
+            fault = f"the entry announces {announced} peaks and has {len(record.mz)} lines of them"
+            is_damaged = not announced.isdecimal() or len(announced) > 9 or int(announced) < len(record.mz)
+            n_miscounted += not is_damaged
+        with report.one_record(path, record.line):
+            if is_damaged:
+                raise ValueError(fault)
+            yield _entry(fields), record.mz, record.intensity
+    if fault and n_miscounted <= 1:
+        raise UserError(f"{path}, line {record.line}: {fault}. The file is cut short; copy or export it again.")
     if n_miscounted:
         report.warnings.append(f"{n_miscounted:,} entries have fewer peaks than they announce")
+    if "RT" in keys:
+        report.decisions.append("RT is in minutes, as MetaMorpheus writes it")
+    report.account(keys - _READ, _RESTATED)
+
+
+def _fields(texts: list[str]) -> dict[str, str]:
+    """The header's lines, with their keys in lower case, and the comment's pairs."""
+    fields = {}
+    for text in texts:
+        key, _, value = text.partition(":")
+        if value:
+            fields[_key(key)] = value.strip()
+    comment = fields.get("comment") or fields.get("comments", "")
+    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
+    if "%" in comment:
+        pairs = {key: value.replace("%3D", "=").replace("%22", '"') for key, value in pairs.items()}
+    return pairs | fields
 
 
 @lru_cache(maxsize=256)
@@ -63,66 +77,26 @@ def _key(text: str) -> str:
     return text.lower().replace(" ", "")
 
 
-def _entry(path: Path, line: int, fields: dict[str, str]) -> Entry:
-    comment = fields.get("comment") or fields.get("comments", "")
-    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
-    if "%" in comment:
-        pairs = {key: value.replace("%3D", "=").replace("%22", '"') for key, value in pairs.items()}
-    name, kind = (
-        _NAME.match(fields.get("name", "")),
-        _FRAGMENTATION.search(fields.get("fullname") or f"({pairs.get('Frag')})"),
-    )
-    try:
-        mz = known(float((fields.get("precursormz") or pairs.get("Parent") or "0").replace(",", ".")))
-        rt = known(float(pairs.get("RetentionTime", "0").split(",")[-1] or 0))  # SpectraST's third is the median.
-        irt, mobility = float(pairs["iRT"]) if pairs.get("iRT") else None, known(float(pairs.get("IonMobility") or 0))
-        n_replicates = min(max(int(pairs.get("Nreps", "1").partition("/")[0] or 1), 1), 10**6)
-    except ValueError as error:
-        raise UserError(f"{path}, line {line}: in the entry that starts here, {error}. Mend the value.") from None
+def _entry(fields: dict[str, str]) -> Entry:
+    name = _NAME.match(fields.get("name", ""))
+    kind = _FRAGMENTATION.search(fields.get("fullname") or f"({fields.get('Frag')})")
     return Entry(
-        _readings(name[1], pairs.get("Mods"), pairs.get("ProForma")) if name else (),
+        peptide(name[1], fields.get("Mods"), fields.get("ProForma")) if name else NO_PEPTIDE,
         int(name[2]) if name else 0,
-        mz,
-        pairs.get("Protein", ""),
-        pairs.get("Remark", "").upper().startswith("DECOY"),
-        n_replicates,
-        rt,
-        kind[1] if kind else "CID" if pairs.get("Inst") == "it" else None,
-        pairs.get("USI"),
-        irt,
-        mobility,
+        known(float((fields.get("precursormz") or fields.get("Parent") or "0").replace(",", "."))),
+        fields.get("Protein", ""),
+        fields.get("Remark", "").upper().startswith("DECOY"),
+        int(fields.get("Nreps", "1").partition("/")[0] or 1),
+        _seconds(fields),
+        kind[1] if kind else "CID" if fields.get("Inst") == "it" else None,
+        fields.get("USI"),
+        float(fields["iRT"].split(",")[0]) if fields.get("iRT") else None,
+        known(float(fields.get("IonMobility") or 0)),
     )
 
 
-@lru_cache(maxsize=65536)
-def _readings(name: str, mods: str | None, proforma: str | None) -> tuple[str, ...]:
-    """By the comment's ProForma; else by its list of modifications, and by the name."""
-    if proforma:
-        with suppress(UserError):
-            return (canonical(proforma),)
-    if mods in (None, "0") and name.isalpha() and not sequence_fault(name):
-        return (name,)
-    found = []
-    with suppress(UserError):
-        found += [_from_mods(name, mods)] if mods else []
-    if not mods or _DECORATION.search(name):  # Else an unreadable list would pass for no modification.
-        with suppress(UserError):
-            found.insert(0 if mods == "0" else 1, canonical(name))  # Some writers put Mods=0 on every entry.
-    return tuple(dict.fromkeys(found))
-
-
-def _from_mods(name: str, mods: str) -> str:
-    """From `2/4,M,Oxidation/-1,P,Acetyl` or `1(4,M,Oxidation)`. Positions count from 0, or 1 if need be."""
-    sequence, listed = _DECORATION.sub("", name), _MODIFICATION.findall(mods)
-    if sequence_fault(sequence) or not re.match(rf"{len(listed)}(?!\d)", mods):
-        raise UserError(f"Cannot read Mods={mods}.")
-    lettered = [(int(index), letter) for index, letter, _ in listed if int(index) >= 0 and letter.isalpha()]
-    origin = next((n for n in (0, 1) if all(sequence[i - n : i - n + 1] == letter for i, letter in lettered)), None)
-    if origin is None:
-        raise UserError(f"Mods={mods} does not fit {sequence}.")
-    placed = []
-    for index, _, label in listed:
-        position = {"-1": 0, "-2": len(sequence) + 1}.get(index, int(index) + 1 - origin)
-        position = 0 if position == 1 and label in _TERMINAL_AT_FIRST else position
-        placed.append((position, label_mass(label, position, sequence)))
-    return spell(sequence, placed)
+def _seconds(fields: dict[str, str]) -> float | None:
+    """SpectraST gives a median, a maximum and a minimum, in an order that has changed."""
+    if times := fields.get("RetentionTime") or fields.get("RTINSECONDS"):
+        return known(median(map(float, times.split(","))))
+    return known(float(fields.get("RT") or 0) * 60)

@@ -1,20 +1,18 @@
 """The PSI's mzSpecLib 1.0, as text."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from ingest.errors import UserError, located
-from ingest.libraries.entries import Entry, entry_batches
-from ingest.peptides.notations import canonical
-from ingest.schemas import Report
+from ingest.errors import located
+from ingest.libraries.entries import NO_PEPTIDE, Entry, Group
+from ingest.peptides.notations import written
+from ingest.report import Report
 from ingest.spectra import mzml_terms
-from ingest.spectra.batches import Floats, known
+from ingest.spectra.batches import Floats, in_groups, known
 from ingest.spectra.peaklists import records
+from ingest.text.vocabularies import term_name
 
 _ATTRIBUTE = re.compile(r"(?:\[(\d+)\])?(\w+:\d+)\|(?:\"[^\"]*\"|[^=]*)=(.*)")
 _ION = re.compile(r"(.+)/(\d+)(?:\[.*\])?")
@@ -22,6 +20,24 @@ _SET, _UNIT, _N_PEAKS, _REPLICATES, _ORIGIN = "MS:1003212", "UO:0000000", "MS:10
 _PROFORMA_ION, _PROFORMA, _PROTEIN, _USI = "MS:1003270", "MS:1003169", "MS:1000885", "MS:1003063"
 _TIME, _IRT, _DISSOCIATION = "MS:1000894", "MS:1000896", "MS:1000044"
 _PRECURSOR_MZ = ("MS:1003053", "MS:1003208", "MS:1000744")
+_READ = {
+    *(
+        _SET,
+        _UNIT,
+        _N_PEAKS,
+        _REPLICATES,
+        _ORIGIN,
+        _PROFORMA_ION,
+        _PROFORMA,
+        _PROTEIN,
+        _USI,
+        _TIME,
+        _IRT,
+        _DISSOCIATION,
+    ),
+    *(*_PRECURSOR_MZ, *mzml_terms.ION_MOBILITY, mzml_terms.CHARGE),
+}
+_RESTATED = "(theoretical|molecular|adduct ion|experimental.*|delta|average) .*(mass|m/z)"
 
 
 class Attribute(NamedTuple):
@@ -33,20 +49,29 @@ class Attribute(NamedTuple):
 Sections = dict[str, list[Attribute]]
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema LIBRARY_ENTRIES. A spectrum of several analytes, or of none, is left out."""
-    return entry_batches(report, _entries(path))
+def read(path: Path, report: Report) -> Iterator[Group]:
+    """A spectrum of several analytes, or of none, is left out."""
+    return in_groups(_entries(path, report))
 
 
-def _entries(path: Path) -> Iterator[tuple[Entry, Floats, Floats]]:
+def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats]]:
     shared: Sections = {}
+    met: set[str] = set()
     for number, record in enumerate(records(path, lambda text: text.startswith("<Spectrum="))):
+        sections = _sections(record.texts)
+        if not number:
+            shared = sections
+            continue
+        met.update(each.accession for own in sections.values() for each in own)
         with located(path, record.line):
-            sections = _sections(record.texts)
-            if number:
-                yield _entry(sections, shared, len(record.mz)), record.mz, record.intensity
-            else:
-                shared = sections
+            announced = [each.value for each in next(iter(sections.values())) if each.accession == _N_PEAKS]
+            if announced and int(announced[0]) != len(record.mz):
+                raise ValueError(
+                    f"the spectrum announces {announced[0]} peaks and has {len(record.mz)}, so it is cut short"
+                )
+        with report.one_record(path, record.line):
+            yield _entry(sections, shared), record.mz, record.intensity
+    report.account(map(term_name, met - _READ), restated=_RESTATED)
 
 
 def _sections(texts: list[str]) -> Sections:
@@ -67,34 +92,31 @@ def _inherited(kind: str, own: list[Attribute], shared: Sections) -> list[Attrib
     return [each for name in names for each in shared.get(f"AttributeSet {kind}={name}", [])] + own
 
 
-def _entry(sections: Sections, shared: Sections, n_peaks: int) -> Entry:
+def _entry(sections: Sections, shared: Sections) -> Entry:
     analytes = [own for name, own in sections.items() if name.startswith("Analyte=")]
     attributes = _inherited("Spectrum", next(iter(sections.values())), shared)
     attributes += _inherited("Analyte", analytes[0], shared) if len(analytes) == 1 else []
     values = {each.accession: each.value for each in attributes}
-    if int(values.get(_N_PEAKS, n_peaks)) != n_peaks:
-        raise ValueError(f"the spectrum announces {values[_N_PEAKS]} peaks and has {n_peaks}, so it is cut short")
     ion = _ION.fullmatch(values.get(_PROFORMA_ION, ""))
-    readings: tuple[str, ...] = ()
-    with suppress(UserError):
-        readings = (canonical(ion[1] if ion else values.get(_PROFORMA, "")),)
+    spelled = ion[1] if ion else values.get(_PROFORMA)
     methods = [each.value.partition("|")[0] for each in attributes if each.accession == _DISSOCIATION]
     return Entry(
-        readings,
+        written(spelled) if spelled else NO_PEPTIDE,
         int(ion[2] if ion else values.get(mzml_terms.CHARGE, 0)),
         _first_number(values, _PRECURSOR_MZ),
         ";".join(each.value for each in attributes if each.accession == _PROTEIN),
         "decoy" in values.get(_ORIGIN, ""),
-        min(max(int(values.get(_REPLICATES, 1)), 1), 10**6),
+        int(values.get(_REPLICATES, 1)),
         _seconds(attributes),
         mzml_terms.fragmentation(methods, ""),
         values.get(_USI),
         float(values[_IRT]) if _IRT in values else None,
         _first_number(values, mzml_terms.ION_MOBILITY),
+        next((unit for term, unit in mzml_terms.ION_MOBILITY.items() if term in values), None),
     )
 
 
-def _first_number(values: dict[str, str], accessions: tuple[str, ...]) -> float | None:
+def _first_number(values: dict[str, str], accessions: Iterable[str]) -> float | None:
     return next((known(float(values[each])) for each in accessions if each in values), None)
 
 

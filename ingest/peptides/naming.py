@@ -1,12 +1,13 @@
 """Name the masses on one site of a peptide, so that one molecule gets one spelling from any engine."""
 
+import re
 from decimal import Decimal
 from functools import cache, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 from ingest.errors import UserError
-from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS, Entry, lookup, unimod
+from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS, Entry, lookup, psi_mod_mass, unimod
 
 # The modifications that searches commonly allow, and where, in the order in which they claim a rounded mass.
 COMMON = {
@@ -57,6 +58,12 @@ COMMON = {
     "ICAT-C": "C",
     "ICAT-C:13C(9)": "C",
 }
+# Two modifications are read out of one summed mass only if both are among these, or are the same.
+_EVERYDAY = re.compile(
+    r"Carbamidomethyl|Oxidation|Acetyl|Phospho|Deamidated|Carbamyl|.*[pP]yro-.*|TMT.*|iTRAQ.*|Label:.*|Dimethyl.*"
+)
+# A rounded 80 on Y is Phospho, which is searched a thousand times as often, unless an exact mass says otherwise.
+_NO_RIVAL = "Sulfo"
 # The channels of one reagent differ by a few mDa and are fragmented together.
 _REAGENTS = {
     "iTRAQ4plex114": "iTRAQ4plex",
@@ -69,6 +76,8 @@ FINEST_DA = 0.0012
 # A sum of two, or a rare modification, could fit a coarser mass by chance.
 _COARSEST_FOR_A_PAIR, _COARSEST_FOR_A_RARITY = 0.03, 0.005
 _SAME_DA = 2e-5
+
+Pair = tuple[tuple[str, Entry], tuple[str, Entry]]
 
 
 class Mass(NamedTuple):
@@ -98,12 +107,23 @@ class Mass(NamedTuple):
     @classmethod
     def named(cls, name: str) -> "Mass":
         if (entry := lookup(name)) is None:
-            raise UserError(f"The modification {name!r} is not in Unimod. Give its Unimod name or its mass.")
+            if mass := psi_mod_mass(name):
+                return cls.written(mass)
+            raise UserError(f"The modification {name!r} is not in Unimod or PSI-MOD. Give its name there, or its mass.")
         return cls(entry.mass, entry.mass - _SAME_DA, entry.mass + _SAME_DA, entry.name)
 
     @classmethod
     def of_tag(cls, tag: str) -> "Mass":
         return cls.written(tag) if is_mass(tag) else cls.named(tag)
+
+    @classmethod
+    def unnamed(cls, value: float) -> "Mass":
+        """One that no name can claim."""
+        return cls(value, value + _SAME_DA, value - _SAME_DA)
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.high - self.low > _COARSEST_FOR_A_RARITY
 
     def widened(self, by: float) -> "Mass":
         return Mass(self.value, self.low - by, self.high + by)
@@ -131,12 +151,10 @@ def name_site(masses: tuple[Mass, ...], sites: tuple[str, ...]) -> tuple[tuple[s
     if common := next((pair for pair in _common(sites) if whole.allows(pair[1].mass)), None):
         return ((common[0], common[1].name),)
     # One on the terminus and one on the residue is likelier than a rare one, and that than two on one site.
-    if pair := _pair(whole, sites, is_on_one_site=False):
-        return pair
-    rare = _rarities(whole, sites)
-    if len({name for _, name in rare}) == 1:
+    pairs, rare = _pairs(whole, sites, is_on_one_site=False), _rarities(whole, sites)
+    if not pairs and len({name for _, name in rare}) == 1:
         return (rare[0],)
-    if not rare and (pair := _pair(whole, sites, is_on_one_site=True)):
+    if pair := _sure_pair(pairs or ([] if rare else _pairs(whole, sites, is_on_one_site=True)), masses):
         return pair
     if len(masses) > 1:
         parts = [pair for mass in masses for pair in name_site((mass,), sites)]
@@ -150,11 +168,33 @@ def name_site(masses: tuple[Mass, ...], sites: tuple[str, ...]) -> tuple[tuple[s
     return ((sites[0], f"{whole.value:+.4f}"),)
 
 
-def by_average_mass(mass: Mass, sites: tuple[str, ...]) -> tuple[str, Entry] | None:
+def by_average_mass(mass: Mass, sites: tuple[str, ...], *, or_monoisotopic: bool = False) -> tuple[str, Entry] | None:
     """The common modification, and its site, of which this is the average mass."""
     if mass.high - mass.low > _COARSEST_FOR_A_PAIR:
         return None
-    return next((pair for pair in _common(sites) if mass.allows(pair[1].average_mass)), None)
+    fits = (
+        pair
+        for pair in _common(sites)
+        if mass.allows(pair[1].average_mass) or (or_monoisotopic and mass.allows(pair[1].mass))
+    )
+    return next(fits, None)
+
+
+def claimants(mass: Mass, sites: tuple[str, ...]) -> list[Entry]:
+    """The common modifications that a rounded mass may be, the likeliest first."""
+    return list({entry.name: entry for _, entry in _common(sites) if mass.allows(entry.mass)}.values())
+
+
+def is_in_doubt(names: list[Entry]) -> bool:
+    return sum(entry.name != _NO_RIVAL for entry in names) > 1
+
+
+@lru_cache(maxsize=65536)
+def belongs(mass: Mass, sites: tuple[str, ...]) -> int:
+    """2 for a common modification of this place, 1 for another that Unimod knows there, and else 0."""
+    if claimants(mass, sites) or by_average_mass(mass, sites):
+        return 2
+    return int(bool(_rarities(mass, sites) or _pairs(mass, sites, is_on_one_site=False)))
 
 
 def is_mass(tag: str) -> bool:
@@ -171,13 +211,26 @@ def _common(sites: tuple[str, ...]) -> list[tuple[str, Entry]]:
     return found
 
 
-def _pair(mass: Mass, sites: tuple[str, ...], *, is_on_one_site: bool) -> tuple[tuple[str, str], ...]:
-    """Two common modifications that a file summed. A mass that it named is one modification."""
-    if mass.name is None and mass.high - mass.low <= _COARSEST_FOR_A_PAIR:
-        for (site, entry), (other_site, other) in combinations(_common(sites), 2):
-            if (site == other_site) == is_on_one_site and mass.allows(entry.mass + other.mass):
-                return (site, entry.name), (other_site, other.name)
-    return ()
+def _pairs(mass: Mass, sites: tuple[str, ...], *, is_on_one_site: bool) -> list[Pair]:
+    """Every two common modifications that a file may have summed. A mass that it named is one modification."""
+    if mass.name or mass.high - mass.low > _COARSEST_FOR_A_PAIR:
+        return []
+    return [
+        (one, other)
+        for one, other in combinations(_common(sites), 2)
+        if (one[0] == other[0]) == is_on_one_site and mass.allows(one[1].mass + other[1].mass)
+    ]
+
+
+def _sure_pair(pairs: list[Pair], masses: tuple[Mass, ...]) -> tuple[tuple[str, str], ...]:
+    """The pair whose parts the file lists; or, of a sum, the only one that fits, if it is an everyday one."""
+    if len(masses) == 2:
+        pairs = [pair for pair in pairs if any(masses[0].allows(entry.mass) for _, entry in pair)]
+    else:
+        readings = {frozenset(entry.name for _, entry in pair) for pair in pairs}
+        is_sure = len(readings) == 1 and (len(names := readings.pop()) == 1 or all(map(_EVERYDAY.fullmatch, names)))
+        pairs = pairs * is_sure
+    return tuple((site, entry.name) for site, entry in pairs[0]) if pairs else ()
 
 
 def _rarities(mass: Mass, sites: tuple[str, ...]) -> list[tuple[str, str]]:

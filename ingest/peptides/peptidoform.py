@@ -7,35 +7,10 @@ from typing import NamedTuple
 
 from ingest.errors import UserError
 from ingest.limits import MAX_PEPTIDE_LENGTH
+from ingest.peptides.masses import HYDROGEN, RESIDUE_MASSES, WATER
 from ingest.peptides.naming import Mass, name_site, sites_at, total
 from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS, lookup
 
-PROTON, HYDROGEN, WATER = 1.007276466621, 1.00782503207, 18.0105646837
-RESIDUE_MASSES = {
-    "G": 57.02146372057,
-    "A": 71.03711378471,
-    "S": 87.03202840427,
-    "P": 97.05276384885,
-    "V": 99.06841391299,
-    "T": 101.04767846841,
-    "C": 103.00918478471,
-    "L": 113.08406397713,
-    "I": 113.08406397713,
-    "J": 113.08406397713,
-    "N": 114.04292744114,
-    "D": 115.02694302383,
-    "Q": 128.05857750528,
-    "K": 128.09496301400,
-    "E": 129.04259308797,
-    "M": 131.04048491299,
-    "H": 137.05891185845,
-    "F": 147.06841391299,
-    "U": 150.95363508471,
-    "R": 156.10111102360,
-    "Y": 163.06332853255,
-    "W": 186.07931294986,
-    "O": 237.14772686285,
-}
 # Wide enough for masses rounded to a decimal, and far less than any modification.
 MASS_TOLERANCE_DA = 0.25
 # What a file that gives whole masses includes in a terminus's.

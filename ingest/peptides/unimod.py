@@ -1,15 +1,11 @@
-"""Unimod's names, masses and sites, from the copy that psims bundles.
+"""Unimod's names, masses and sites, and PSI-MOD's masses."""
 
-psims itself is not imported: it is slow to load, and reaches for the web.
-"""
-
-import gzip
 import html
 import re
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
+
+from ingest.text.vocabularies import bundled_text, terms
 
 N_TERMINUS, C_TERMINUS = "^", "$"
 
@@ -20,20 +16,20 @@ _ATTRIBUTE = re.compile(r'(\w+)="([^"]*)"')
 _ALIASES = {
     "ox": "Oxidation",
     "o": "Oxidation",
-    "mod:00425": "Oxidation",
-    "mod:00719": "Oxidation",
     "ac": "Acetyl",
-    "mod:00394": "Acetyl",
     "ph": "Phospho",
-    "mod:00696": "Phospho",
     "de": "Deamidated",
-    "mod:00400": "Deamidated",
     "deimination": "Deamidated",
     "citrullination": "Deamidated",
     "cam": "Carbamidomethyl",
-    "mod:00397": "Carbamidomethyl",
-    "mod:01060": "Carbamidomethyl",
     "glygly": "GG",
+    "carbamidomethylation": "Carbamidomethyl",
+    "oxidized": "Oxidation",
+    "tmt6": "TMT6plex",
+    "tmt10": "TMT6plex",
+    "tmt11": "TMT6plex",
+    "tmt18": "TMTpro",
+    "tmtpro16plex": "TMTpro",
     "tmt10plex": "TMT6plex",
     "tmt11plex": "TMT6plex",
     "tmt16plex": "TMTpro",
@@ -66,15 +62,26 @@ def lookup(name: str) -> Entry | None:
     return unimod().by_name.get(key) or unimod().by_name.get(key.removeprefix("u:"))
 
 
+def psi_mod_mass(name: str) -> str | None:
+    """The mass difference of a PSI-MOD accession or name, as written there."""
+    return _psi_mod_masses().get(name.strip().lower().removeprefix("m:"))
+
+
+@cache
+def _psi_mod_masses() -> dict[str, str]:
+    masses = {}
+    for accession, (name, lines) in terms("psi-mod").items():
+        if found := re.search(r'DiffMono: "(-?[\d.]+)"', lines):
+            masses[accession.lower()] = masses[name.lower()] = found[1]
+    return masses
+
+
 @cache
 def unimod() -> Unimod:
-    spec = find_spec("psims")
-    assert spec and spec.origin, "psims is a dependency"
-    path = Path(spec.origin).parent / "controlled_vocabulary" / "vendor" / "unimod_tables.xml.gz"
     entries: dict[str, Entry] = {}
     other_names: dict[str, Entry] = {}
     specificities = []
-    for table, attributes in _ROW.findall(gzip.decompress(path.read_bytes()).decode()):
+    for table, attributes in _ROW.findall(bundled_text("unimod_tables.xml.gz")):
         row = dict(_ATTRIBUTE.findall(attributes))
         if table == "specificity":
             specificities.append(row)

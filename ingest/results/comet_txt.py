@@ -6,40 +6,36 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-import pyarrow as pa
-
-from ingest.peptides.naming import Mass
-from ingest.peptides.peptidoform import PROTON
-from ingest.results.hit_rows import HitRow, QueryRow
+from ingest.peptides.listings import listed
+from ingest.peptides.masses import PROTON
+from ingest.peptides.notations import written
+from ingest.report import Report
+from ingest.results.hit_rows import Found, HitRow, QueryRow
+from ingest.results.hits import Block
 from ingest.results.tables import Cells, read_table
-from ingest.schemas import Report
 from ingest.text.streams import lines
 from ingest.text.tables import MAX_LINES_ABOVE_HEADER
 
-_NEEDED = ("scan", "num", "charge", "calc_neutral_mass", "plain_peptide", "protein", "modifications")
+_NEEDED = ("scan", "charge", "calc_neutral_mass", "plain_peptide", "protein")
 _TITLE = re.compile(r'"?CometVersion ([^\t;,"]*)"?[\t;,]"?([^\t;,"]*)')
-_MODIFICATION = re.compile(r"(\d+)_[SVp]_(-?[\d.]+)(?:_([NnCc]))?")
+_SCORES = ("e-value", "xcorr", "delta_cn", "sp_score")
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS."""
+def read(path: Path, report: Report) -> Iterator[Block]:
     title = next(filter(None, (_TITLE.match(line) for _, line in islice(lines(path), MAX_LINES_ABOVE_HEADER))), None)
     report.engine, report.engine_version = "Comet", title[1] if title else None
-    return read_table(path, report, _NEEDED, partial(_row, title[2].strip() if title else ""))
-
-
-def _row(run: str, cells: Cells) -> tuple[QueryRow, HitRow]:
-    sequence, charge = cells["plain_peptide"], cells.whole("charge")
-    termini = {"n": 0, "c": len(sequence) + 1}
-    placed = tuple(
-        (termini.get(terminus.lower(), int(position)), Mass.written(mass, is_padded=True))
-        for position, mass, terminus in _MODIFICATION.findall(cells["modifications"])
+    return read_table(
+        path, report, _NEEDED, partial(_row, title[2].strip() if title else ""), restated="(peff_)?modified_peptide"
     )
-    observed, calculated = cells.positive("exp_neutral_mass"), cells.positive("calc_neutral_mass")
+
+
+def _row(run: str, cells: Cells) -> Found:
+    charge, observed = cells.whole("charge"), cells.positive("exp_neutral_mass")
     mz = observed / charge + PROTON if observed and charge else None
     query = QueryRow(run, scan=cells.scan("scan"), observed_mz=mz, rt_seconds=cells.positive("retention_time_sec"))
-    scores = cells.scores(("e-value", "xcorr", "delta_cn", "sp_score"))
-    stated = (calculated,) if calculated else ()
-    return query, HitRow(
-        sequence, placed, charge, cells.names("protein", ","), scores, None, cells.whole("num"), stated
-    )
+    if "modifications" in cells:
+        peptide = listed(cells["plain_peptide"], cells["modifications"], is_from_one=True)
+    else:
+        peptide = written(cells[cells.first("modified_peptide", "peptide")])
+    scores, stated = cells.scores(_SCORES), cells.positive("calc_neutral_mass")
+    return query, HitRow(peptide, charge, cells.names("protein", ","), scores, None, cells.whole("num"), stated)

@@ -4,44 +4,46 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-import pyarrow as pa
-
-from ingest.peptides.naming import Mass
-from ingest.results.hit_rows import HitRow, QueryRow
+from ingest.peptides.listings import listed
+from ingest.report import Report
+from ingest.results.hit_rows import Found, HitRow, QueryRow
+from ingest.results.hits import Block
 from ingest.results.tables import Cells, read_table
-from ingest.schemas import Report
+from ingest.spectra.mobility import INVERSE_MOBILITY
 
 _NEEDED = ("spectrum", "peptide", "charge", "assigned modifications")
 _SCORES = ("peptideprophet probability", "probability", "expectation", "hyperscore", "nextscore")
 _SPECTRUM = re.compile(r"(.*)\.(\d{1,9})\.\d+\.\d+")
-_MODIFICATION = re.compile(r"(?:(\d+)[A-Z]|([NC])-term)\((-?[\d.]+)\)", re.IGNORECASE)
+# An offset's mass is the observed less the calculated one, and its fragments are checked when a library is built.
+_RESTATED = (
+    r"(observed|delta|(original |adjusted )?experimental) mass|(calculated|adjusted experimental) m/z|"
+    r"(modified|extended) peptide|observed modifications|apex retention time|retention time (start|end)"
+)
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS."""
+def read(path: Path, report: Report) -> Iterator[Block]:
     report.engine = "MSFragger"
-    return read_table(path, report, _NEEDED, _row)
+    return read_table(path, report, _NEEDED, _row, restated=_RESTATED)
 
 
-def _row(cells: Cells) -> tuple[QueryRow, HitRow]:
-    sequence, listed, spectrum = (
-        cells["peptide"],
-        cells["assigned modifications"],
-        _SPECTRUM.fullmatch(cells["spectrum"]),
-    )
-    if not spectrum:
+def _row(cells: Cells) -> Found:
+    if not (spectrum := _SPECTRUM.fullmatch(cells["spectrum"])):
         raise ValueError(f"the spectrum {cells['spectrum'][:80]!r} is not named as run.scan.scan.charge")
-    if _MODIFICATION.sub("", listed).strip(", "):
-        raise ValueError(f"the modifications {listed[:80]!r} are not written as 4C(57.0214)")
-    placed = tuple(
-        (int(position) if position else 0 if terminus in "Nn" else len(sequence) + 1, Mass.written(mass))
-        for position, terminus, mass in _MODIFICATION.findall(listed)
-    )
-    mass, observed_mz = cells.positive("calculated peptide mass"), cells.positive("observed m/z")
     query = QueryRow(
-        spectrum[1], None, spectrum[0], int(spectrum[2]) or None, None, observed_mz, cells.positive("retention")
+        spectrum[1],
+        title=spectrum[0],
+        scan=int(spectrum[2]) or None,
+        observed_mz=cells.positive(cells.first("observed m/z", "original experimental m/z", "experimental m/z")),
+        rt_seconds=cells.positive("retention"),
+        ion_mobility=cells.positive("ion mobility"),
+        ion_mobility_unit=INVERSE_MOBILITY,
+        faims_cv=cells.signed("compensation voltage"),
     )
-    proteins = cells.names("protein") + cells.names("mapped proteins", ",")
     return query, HitRow(
-        sequence, placed, cells.whole("charge"), proteins, cells.scores(_SCORES), stated_masses=(mass,) if mass else ()
+        listed(cells["peptide"], cells["assigned modifications"], is_from_one=True),
+        cells.whole("charge"),
+        cells.names("protein") + cells.names("mapped proteins", ","),
+        cells.scores(_SCORES),
+        cells.flag("is decoy") or None,
+        stated_mass=cells.positive(cells.first("calculated peptide mass", "peptide mass")),
     )

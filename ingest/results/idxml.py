@@ -4,39 +4,32 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import pyarrow as pa
-
-from ingest.errors import located
-from ingest.results.hit_rows import HitRow, QueryRow, hit_batches, peptide
+from ingest.peptides.notations import written
+from ingest.report import Report
+from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
+from ingest.results.hits import Block
 from ingest.results.tables import index_in
-from ingest.schemas import Report
 from ingest.spectra.batches import known
-from ingest.text.xmlstream import Element, elements, local_name
+from ingest.spectra.native_ids import scan_number
+from ingest.text.vocabularies import term_name
+from ingest.text.xmlstream import Element, Fields, elements, local_name
 
-# OpenMS names these scores by their accessions.
-_SCORE_NAMES = {
-    "MS:1001171": "Mascot:score",
-    "MS:1001172": "Mascot:expectation value",
-    "MS:1001330": "X!Tandem:expect",
-    "MS:1001492": "percolator:score",
-    "MS:1001493": "percolator:PEP",
-    "MS:1002052": "MS-GF:SpecEValue",
-    "MS:1002053": "MS-GF:EValue",
-    "MS:1002252": "Comet:xcorr",
-    "MS:1002257": "Comet:expectation value",
-}
+_READ = (
+    "PeptideIdentification@(score_type|higher_score_better|MZ|RT|spectrum_reference)|UserParam@.*|"
+    "PeptideHit@(score|sequence|charge|protein_refs)"
+)
+_OF_A_SPECTRUM = {"id_merge_index", "spectrum_reference", "scan_number", "IM", "FAIMS_CV"}
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS."""
-    return hit_batches(path, report, _found(path, report))
+def read(path: Path, report: Report) -> Iterator[Block]:
+    return in_blocks(_found(path, report))
 
 
-def _found(path: Path, report: Report) -> Iterator[tuple[int, QueryRow, HitRow]]:
+def _found(path: Path, report: Report) -> Iterator[Found]:
     accessions: dict[str, str] = {}
-    runs = [""]
+    runs, fields, unread = [""], Fields(), set[str]()
     for element in elements(path, "SearchParameters", "ProteinHit", "UserParam", "PeptideIdentification"):
-        with located(path, element.sourceline):
+        with report.one_record(path, element.sourceline):
             own = _parameters(element)
             if local_name(element) == "SearchParameters":
                 report.database, report.parameters = element.get("db"), dict(element.attrib) | own
@@ -50,7 +43,12 @@ def _found(path: Path, report: Report) -> Iterator[tuple[int, QueryRow, HitRow]]
                 search = element.getparent()
                 report.engine, report.engine_version = search.get("search_engine"), search.get("search_engine_version")
                 query = _query(element, runs[int(own.get("id_merge_index", 0))], own)
-                yield from ((hit.sourceline, query, _hit(hit, accessions)) for hit in element.iterfind("PeptideHit"))
+                fields.add(element)
+                unread.update(own.keys() - _OF_A_SPECTRUM)
+                for hit in element.iterfind("PeptideHit"):
+                    with report.one_record(path, hit.sourceline):
+                        yield query, _hit(hit, accessions)
+    report.account([*fields.other_than(_READ), *unread])
 
 
 def _parameters(element: Element) -> dict[str, str]:
@@ -60,18 +58,20 @@ def _parameters(element: Element) -> dict[str, str]:
 def _query(element: Element, run: str, own: dict[str, str]) -> QueryRow:
     name = element.get("spectrum_reference") or own.get("spectrum_reference")
     mz, rt_seconds = (known(float(element.get(key) or 0)) for key in ("MZ", "RT"))
-    return QueryRow(run, name, None, None, index_in(name), mz, rt_seconds)
+    scan = scan_number(own["scan_number"]) if own.get("scan_number", "").isdecimal() else None
+    mobility, voltage = known(float(own.get("IM") or 0)), float(own.get("FAIMS_CV") or 0) or None
+    return QueryRow(run, name, None, scan, index_in(name), mz, rt_seconds, mobility, None, voltage)
 
 
 def _hit(hit: Element, accessions: dict[str, str]) -> HitRow:
     own, kind, scores = _parameters(hit), hit.getparent().get("score_type", ""), {}
     for name, value in [*own.items(), (kind, hit.get("score", ""))]:
         with suppress(ValueError):
-            scores[_SCORE_NAMES.get(name, name.removesuffix("_score"))] = float(value)
+            scores[term_name(name.removesuffix("_score"))] = float(value)
     if "q-value" not in kind.lower():  # The main score, made higher for better, serves where no other is known.
         scores["score"] = float(hit.get("score")) * (-1 if hit.getparent().get("higher_score_better") == "false" else 1)
     return HitRow(
-        *peptide(hit.get("sequence", "")),
+        written(hit.get("sequence", "")),
         int(hit.get("charge")),
         [word for key in hit.get("protein_refs", "").split() for word in accessions[key].split()[:1]],
         scores,

@@ -5,32 +5,34 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
-from ingest.errors import UserError
-from ingest.peptides.peptidoform import PROTON
-from ingest.results.hits import WRONG_MASS, Batcher, Hits, Queries, grouped, has_bare_mass, score_maps
+from ingest.errors import FAULTS, UserError
+from ingest.peptides.conventions import MZ
+from ingest.report import Report
+from ingest.results.hits import Block, Hits, Queries, grouped, score_maps
 from ingest.results.mzidentml_peptides import Peptides
-from ingest.schemas import Report
+from ingest.results.mzidentml_spectra import describe
+from ingest.results.xml_account import Account
 from ingest.spectra.batches import known
-from ingest.spectra.native_ids import scan_number
-from ingest.text.xmlcolumns import FAULTS, Markup, blocks
+from ingest.text.xmlcolumns import Markup, blocks
 from ingest.text.xmlstream import Element
 
-_TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
-_SCANS, _TITLE = ("MS:1001115", "MS:1000797", "MS:1003057"), "MS:1000796"
-_MINUTES = ("UO:0000031", "minute")
+_DIGIT = re.compile(r"\d")  # OpenMS calls every spectrum that it has no name for `MZ:nan@RT:nan`.
 _INDEX = re.compile(r"index=(\d{1,9})")
-_DIGITS, _TIME = re.compile(r"\d+"), re.compile(r"\d+(?:\.\d*)?(?:[eE][+-]?\d+)?")
+_READ = (
+    "(cv|user)Param@.*|PeptideEvidenceRef@.*|SpectrumIdentificationResult@(id|spectrumID|spectraData_ref)|"
+    "SpectrumIdentificationItem@(id|chargeState|rank|peptide_ref|(calculated|experimental)MassToCharge)|"
+    "Peptide@id|(Substitution)?Modification@(location|.*MassDelta|replacementResidue)"
+)
 _RESULT = "SpectrumIdentificationResult"
 
 # What a peptide's occurrences say: the proteins, whether all are decoys, and the peptide.
 Evidence = tuple[list[str], bool | None, str | None]
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """Hits of all ranks, in schema PSMS."""
-    reader, batcher = _Reader(report), Batcher(path, report)
+def read(path: Path, report: Report) -> Iterator[Block]:
+    """Hits of all ranks."""
+    reader, report.stated_as = _Reader(report), MZ
     handlers = {"AnalysisSoftware": reader.software, "SpectrumIdentificationProtocol": reader.protocol}
     for markup in blocks(path, *handlers, "Peptide", _RESULT):
         for name, handler in handlers.items():
@@ -40,15 +42,17 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
         reader.inputs(markup)
         reader.peptides.add(markup)
         reader.evidence(markup)
+        reader.account.add(markup, markup.find("Peptide"))
         if len(results := markup.find(_RESULT)):
-            batcher.add(*reader.results(markup, results))
-            yield from batcher.batches()
-    yield from batcher.batches(is_last=True)
+            yield reader.results(markup, results)
+            reader.account.add(markup, results)
+    reader.account.finish(_READ, ".*@massTable_ref", reader.unread)
 
 
 class _Reader:
     def __init__(self, report: Report) -> None:
         self.peptides, self._report = Peptides(), report
+        self.account, self.unread = Account(report), set[str]()
         self._software: dict[str, tuple[str | None, str | None]] = {}
         self._accessions: dict[str, list[str]] = {}
         self._evidence: dict[str, Evidence] = {}
@@ -75,12 +79,9 @@ class _Reader:
     def evidence(self, markup: Markup) -> None:
         tags = markup.find("PeptideEvidence")
         columns = markup.values(tags, "id", "dBSequence_ref", "DBSequence_Ref", "isDecoy", "peptide_ref")
-        for tag, key, protein, old_protein, flag, peptide in zip(tags.tolist(), *columns, strict=True):
-            try:
-                proteins = self._accessions[protein or old_protein]
-            except KeyError as error:
-                raise markup.error(tag, error) from error
-            self._evidence[key] = proteins, flag.lower() in ("true", "1") if flag else None, peptide
+        for key, protein, old_protein, flag, peptide in zip(*columns, strict=True):
+            if (proteins := self._accessions.get(protein or old_protein)) is not None:  # Else its hits are odd.
+                self._evidence[key] = proteins, flag.lower() in ("true", "1") if flag else None, peptide
 
     def protocol(self, element: Element) -> None:
         report, parameters = self._report, {}
@@ -104,9 +105,9 @@ class _Reader:
                 for each in declared
             )
         report.parameters = parameters | report.parameters
-        self.peptides.declare(declared, is_average="parent mass type average" in parameters)
+        self.peptides.declare(declared)
 
-    def results(self, markup: Markup, tags: np.ndarray) -> tuple[Queries, Hits]:
+    def results(self, markup: Markup, tags: np.ndarray) -> Block:
         items, owners = markup.within(tags, "SpectrumIdentificationItem")
         if len(items) and not self.peptides:
             raise UserError(
@@ -118,61 +119,44 @@ class _Reader:
     def _queries(self, markup: Markup, tags: np.ndarray, items: np.ndarray, owners: np.ndarray) -> Queries:
         sources, ids = markup.values(tags, "spectraData_ref", "spectrumID")
         if len(self._runs) == 1:
-            sources = [source or next(iter(self._runs)) for source in sources]
+            sources = [next(iter(self._runs))] * len(sources)
         try:
             runs = [self._runs[source] for source in sources]
         except KeyError as error:
             raise markup.error(tags[sources.index(error.args[0])], error) from error
         indexes = [(found := _INDEX.fullmatch(text or "")) and int(found[1]) for text in ids]
-        # Backwards, so that a query keeps its first hit's.
-        mzs = markup.numbers(items, markup.columns(items, "experimentalMassToCharge")[0])
-        observed = dict(zip(owners[::-1].tolist(), map(known, reversed(mzs)), strict=True))
-        titles, scans, times = _descriptions(markup, tags)
-        return Queries(
-            runs,
-            [text if index is None else None for text, index in zip(ids, indexes, strict=True)],
-            titles,
-            scans,
-            indexes,
-            list(map(observed.get, range(len(tags)))),
-            times,
-        )
+        native_ids = [
+            text if index is None and _DIGIT.search(text or "") else None
+            for text, index in zip(ids, indexes, strict=True)
+        ]
+        return Queries(runs, native_ids, position=indexes, **describe(markup, tags, items, owners, self.unread))
 
     def _hits(self, markup: Markup, items: np.ndarray, owners: np.ndarray) -> Hits:
-        charge, rank, mz = markup.columns(items, "chargeState", "rank", "calculatedMassToCharge")
-        charges = [each or 0 for each in markup.numbers(items, charge, int)]
-        stated = [
-            (each - PROTON) * z if each and each > 0 and z > 0 else None
-            for each, z in zip(markup.numbers(items, mz), charges, strict=True)
-        ]
+        charge, rank, *mzs = markup.columns(
+            items, "chargeState", "rank", "calculatedMassToCharge", "experimentalMassToCharge"
+        )
+        stated, observed = (list(map(known, markup.numbers(items, column))) for column in mzs)
         tags, rows = markup.within(items, "PeptideEvidenceRef")
         references = grouped(markup.values(tags, "peptideEvidence_ref")[0], rows, len(items))
-        evidence, peptides = [], []
-        try:
-            for key, keys in zip(*markup.values(items, "peptide_ref"), references, strict=True):
+        evidence: list[Evidence] = []
+        peptides = []
+        for key, keys in zip(*markup.values(items, "peptide_ref"), references, strict=True):
+            try:
                 found = self._evidence[keys[0]] if len(keys) == 1 else self._merged(keys, key)
-                peptides.append(self.peptides[key or found[2]])
-                evidence.append(found)
-        except KeyError as error:
-            raise markup.error(items[len(evidence)], error) from error
-        sequences = [peptide.sequence for peptide in peptides]
-        peptidoforms: list[str | None] = list(sequences)
-        for row, (peptide, is_bare) in enumerate(zip(peptides, has_bare_mass(sequences, stated), strict=True)):
-            if not is_bare or peptide.modifications or peptide.fault:
-                try:
-                    peptidoforms[row], fault = self.peptides.peptidoform(peptide, stated[row])
-                except FAULTS as error:
-                    raise markup.error(items[row], error) from error
-                if peptidoforms[row] is None:
-                    self._report.left_out[f"a hit with {fault}" if fault else WRONG_MASS] += 1
+                peptides.append(self.peptides.written(self.peptides[key or found[2]]))
+            except FAULTS as error:
+                found = [], None, None
+                peptides.append(self.account.odd_hit(markup, items[len(evidence)], error))
+            evidence.append(found)
         tags, rows = markup.within(items, "cvParam", "userParam")
         names, texts = markup.columns(tags, "name", "value")
         return Hits(
             owners,
-            charges,
+            observed,
+            [each or 0 for each in markup.numbers(items, charge, int)],
             [each if each and each > 0 else 1 for each in markup.numbers(items, rank, int)],
-            peptidoforms,
-            sequences,
+            peptides,
+            stated,
             [found[0] for found in evidence],
             [found[1] for found in evidence],
             score_maps(names, texts, rows, len(items)),
@@ -190,22 +174,3 @@ class _Reader:
             None if flags.count(None) == len(flags) else all(flags),
             found[0][2] if found else None,
         )
-
-
-def _descriptions(markup: Markup, results: np.ndarray) -> tuple[list[str | None], list[int | None], list[float | None]]:
-    """Each result's title, scan number and retention time."""
-    titles: list[str | None] = [None] * len(results)
-    scans: list[int | None] = [None] * len(results)
-    times: list[float | None] = [None] * len(results)
-    tags, rows = markup.within(results, "cvParam")
-    columns = markup.values(tags, "accession", "value", "unitAccession", "unitName")
-    for row, accession, value, unit, unit_name in zip(rows.tolist(), *columns, strict=True):
-        if not value:
-            continue
-        if accession == _TITLE:
-            titles[row] = value
-        elif accession in _SCANS and (digits := _DIGITS.match(value)):
-            scans[row] = scan_number(digits[0])
-        elif accession in _TIMES and _TIME.fullmatch(value):
-            times[row] = known(float(value) * (60 if (unit or unit_name) in _MINUTES else 1))
-    return titles, scans, times

@@ -1,12 +1,12 @@
 """mzIdentML's peptides. They are spelled when a hit names them, once the protocol has said what is fixed."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ingest.peptides.naming import Mass
-from ingest.peptides.peptidoform import positions_of, sequence_fault, spell
-from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS, lookup
-from ingest.results.hits import first_of_mass, grouped
+from ingest.peptides.peptidoform import positions_of, sequence_fault
+from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS, lookup, psi_mod_mass
+from ingest.peptides.written import WITHOUT_FIXED, Written
+from ingest.results.hits import grouped
 from ingest.text.xmlcolumns import Markup
 from ingest.text.xmlstream import Element
 
@@ -18,15 +18,15 @@ _AVERAGE_EXCESS_DA = 0.3
 _NAME_FITS_DA = 0.011
 
 # A modification as written: its monoisotopic mass, its average mass, then its terms' accessions.
-Written = tuple[str | None, ...]
+Stated = tuple[str | None, ...]
 
 
 @dataclass(slots=True)
 class Peptide:
     sequence: str = ""
-    modifications: tuple[tuple[int | None, Written], ...] = ()
+    modifications: tuple[tuple[int | None, Stated], ...] = ()
     fault: str | None = None
-    spelled: tuple[float | None, str] | None = None  # The stated mass that was last checked, and the spelling.
+    written: Written | None = None
 
 
 class Peptides(dict[str | None, Peptide]):
@@ -35,8 +35,7 @@ class Peptides(dict[str | None, Peptide]):
     def __init__(self) -> None:
         self._fixed: list[tuple[str, str, Mass]] = []  # Residues or any, terminus or none, difference.
         self._settings: set[float] = set()  # The masses that the search was told of.
-        self._is_average = False
-        self._masses: dict[Written, Mass | None] = {}
+        self._masses: dict[Stated, Mass | None] = {}
 
     def add(self, markup: Markup) -> None:
         if not len(owners := markup.find("Peptide")):
@@ -69,8 +68,7 @@ class Peptides(dict[str | None, Peptide]):
                 peptides[row].fault = "a cross-link"
         self.update(zip(markup.values(owners, "id")[0], peptides, strict=True))
 
-    def declare(self, declarations: list[Element], is_average: bool) -> None:
-        self._is_average |= is_average
+    def declare(self, declarations: list[Element]) -> None:
         for each in declarations:
             rules = [rule.get("accession") for rule in each.iterfind("{*}SpecificityRules/*")]
             self._settings.add(float(each.get("massDelta") or 0))
@@ -80,22 +78,20 @@ class Peptides(dict[str | None, Peptide]):
                 fixed = "".join(filter(str.isalpha, each.get("residues", ""))), terminus, mass
                 self._fixed += [fixed] * (fixed not in self._fixed)
 
-    def peptidoform(self, peptide: Peptide, stated: float | None) -> tuple[str | None, str | None]:
-        """Its spelling; or else why it cannot be stored, which is None if no reading has the stated mass."""
-        if peptide.spelled and abs((peptide.spelled[0] or 0) - (stated or 0)) < _NAME_FITS_DA:
-            return peptide.spelled[1], None
-        if fault := peptide.fault or sequence_fault(peptide.sequence):
-            return None, fault
-        listed = []
-        for position, written in peptide.modifications:
-            if position is None or (mass := self._mass(written)) is None:
-                return None, "a modification of no stated mass or place"
-            listed.append((position, mass))
-        if found := first_of_mass(self._spellings(peptide.sequence, listed), stated, self._is_average):
-            peptide.spelled = stated, found
-        return found, None
+    def written(self, peptide: Peptide) -> Written:
+        if peptide.written is None:
+            listed = [(position, self._mass(stated)) for position, stated in peptide.modifications]
+            placed = [(position, mass) for position, mass in listed if position is not None and mass]
+            fault = peptide.fault or (
+                "a modification of no stated mass or place" if len(placed) < len(listed) else None
+            )
+            is_plain = fault or not (placed or self._fixed) or sequence_fault(peptide.sequence)
+            peptide.written = (
+                Written(peptide.sequence, fault=fault) if is_plain else self._ways(peptide.sequence, placed)
+            )
+        return peptide.written
 
-    def _spellings(self, sequence: str, listed: list[tuple[int, Mass]]) -> Iterator[str]:
+    def _ways(self, sequence: str, listed: list[tuple[int, Mass]]) -> Written:
         """With the fixed modifications that it omits; with none; and with them under those that it lists."""
         implied = []
         for residues, terminus, mass in self._fixed:
@@ -105,19 +101,22 @@ class Peptides(dict[str | None, Peptide]):
             elif not terminus:
                 implied += [(at, mass) for residue in residues for at in positions_of(residue, sequence)]
         taken = {position for position, _ in listed}
-        yield (
-            spell(sequence, [*listed, *(each for each in implied if each[0] not in taken)])
-            if listed or implied
-            else sequence
+        peptide = Written.of(sequence, [*listed, *(each for each in implied if each[0] not in taken)])
+        if not (missing := [each for each in implied if each not in listed]):
+            return peptide
+        return peptide.or_else(WITHOUT_FIXED, listed).or_else(
+            "fixed modifications under the listed ones", listed + missing
         )
-        yield spell(sequence, listed)
-        yield spell(sequence, [*listed, *(each for each in implied if each not in listed)])
 
-    def _mass(self, key: Written) -> Mass | None:
+    def _mass(self, key: Stated) -> Mass | None:
         if key not in self._masses:
             monoisotopic, average, *accessions = key
             entry = next(filter(None, (lookup(accession) for accession in accessions if accession)), None)
             mass = Mass.written(monoisotopic, is_padded=float(monoisotopic) in self._settings) if monoisotopic else None
+            if not (entry or mass) and (
+                of_term := next(filter(None, map(psi_mod_mass, filter(None, accessions))), None)
+            ):
+                mass = Mass.written(of_term)
             if entry and (mass is None or mass.widened(_NAME_FITS_DA).allows(entry.mass)):
                 mass = Mass.named(entry.name)
             elif mass is None and average:

@@ -5,25 +5,39 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ingest.peptides.peptidoform import PROTON, sequence_fault
-from ingest.results.hits import WRONG_MASS, Batcher, Hits, Queries, has_bare_mass, score_maps
+from ingest.errors import FAULTS
+from ingest.peptides.masses import PROTON
+from ingest.peptides.written import Written
+from ingest.report import Report
+from ingest.results.hits import Block, Hits, Queries, score_maps
 from ingest.results.pepxml_modifications import Declarations
-from ingest.schemas import Report
+from ingest.results.xml_account import Account
 from ingest.spectra.batches import known
 from ingest.spectra.native_ids import scan_number
-from ingest.text.xmlcolumns import FAULTS, Markup, blocks
+from ingest.text.xmlcolumns import Markup, blocks
 from ingest.text.xmlstream import Element, local_name
 
+_NUMBERS = ("precursor_neutral_mass", "retention_time_sec", "ion_mobility", "compensation_voltage")
+_READ = (
+    f"spectrum_query@(spectrum|spectrumNativeID|native_id|start_scan|assumed_charge|{'|'.join(_NUMBERS)})|"
+    "search_hit@(hit_rank|peptide|protein|calc_neutral_pep_mass|xlink_type)|alternative_protein@protein|"
+    "search_score@.*|mod_aminoacid_mass@(position|mass)|modification_info@mod_.term_mass|.*prophet_result@probability"
+)
+# Quantifiers and the next run's header have masses of their own.
+_RESTATED = (
+    "modification_info@modified_peptide|(xpress|asap|libra|intensity|.*_modification@|search_summary@|ptmprophet).*"
+)
 _PROBABILITIES = {
     "peptideprophet_result": "peptideprophet_probability",
     "interprophet_result": "iprophet_probability",
 }
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """Hits of all ranks, in schema PSMS."""
-    batcher, engines = Batcher(path, report), {}
+def read(path: Path, report: Report) -> Iterator[Block]:
+    """Hits of all ranks."""
+    account, engines = Account(report), {}
     context = ("", Declarations(None))  # The run and the search of the queries that follow.
     for markup in blocks(path, "search_summary", "spectrum_query"):
         for enzyme in filter(None, markup.values(markup.find("sample_enzyme"), "name")[0]):
@@ -45,11 +59,11 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
             contexts.append(context)
         if len(queries := markup.find("spectrum_query")):
             of_queries = [contexts[row] for row in np.searchsorted(headers, queries).tolist()]
-            batcher.add(*_read_queries(markup, queries, of_queries, report))
-            yield from batcher.batches()
+            yield _read_queries(markup, queries, of_queries, account)
+            account.add(markup, queries)
     report.engine = " + ".join(engines) or None
     report.engine_version = " + ".join(filter(None, engines.values())) or None
-    yield from batcher.batches(is_last=True)
+    account.finish(_READ, _RESTATED)
 
 
 def _read_parameters(summary: Element, report: Report) -> None:
@@ -70,63 +84,61 @@ def _read_parameters(summary: Element, report: Report) -> None:
 
 
 def _read_queries(
-    markup: Markup, tags: np.ndarray, contexts: list[tuple[str, Declarations]], report: Report
-) -> tuple[Queries, Hits]:
+    markup: Markup, tags: np.ndarray, contexts: list[tuple[str, Declarations]], account: Account
+) -> Block:
     native_ids, other_ids, titles, scans = markup.values(
         tags, "spectrumNativeID", "native_id", "spectrum", "start_scan"
     )
-    charge, mass, rt = markup.columns(tags, "assumed_charge", "precursor_neutral_mass", "retention_time_sec")
+    charge, *columns = markup.columns(tags, "assumed_charge", *_NUMBERS)
     charges = [each or 0 for each in markup.numbers(tags, charge, int)]
+    masses, times, mobilities, voltages = (
+        markup.numbers(tags, column) if column.null_count < len(tags) else None for column in columns
+    )
     queries = Queries(
         [run for run, _ in contexts],
         [one or other or None for one, other in zip(native_ids, other_ids, strict=True)],
         titles,
         [scan_number(scan) if scan and scan.strip().isdecimal() else None for scan in scans],
-        [None] * len(tags),
-        [
-            neutral / z + PROTON if known(neutral) and z > 0 else None
-            for neutral, z in zip(markup.numbers(tags, mass), charges, strict=True)
-        ],
-        list(map(known, markup.numbers(tags, rt))),
+        None,
+        times and list(map(known, times)),
+        mobilities and list(map(known, mobilities)),
+        faims_cv=voltages and [each or None for each in voltages],
     )
+    observed = [
+        neutral / z + PROTON if known(neutral) and z > 0 else None
+        for neutral, z in zip(masses or [None] * len(tags), charges, strict=True)
+    ]
     hits, owners = markup.within(tags, "search_hit", depth=2)
     rows = owners.tolist()
-    sequences, peptidoforms = _peptides(markup, hits, [contexts[row][1] for row in rows], report)
+    ranks, stated = markup.columns(hits, "hit_rank", "calc_neutral_pep_mass")
     return queries, Hits(
         owners,
+        [observed[row] for row in rows],
         [charges[row] for row in rows],
-        [rank or 1 for rank in markup.numbers(hits, markup.columns(hits, "hit_rank")[0], int)],
-        peptidoforms,
-        sequences,
+        [rank or 1 for rank in markup.numbers(hits, ranks, int)],
+        _peptides(markup, hits, [contexts[row][1] for row in rows], account),
+        list(map(known, markup.numbers(hits, stated))),
         _proteins(markup, hits),
         [None] * len(hits),
         _scores(markup, hits),
     )
 
 
-def _peptides(
-    markup: Markup, hits: np.ndarray, declared: list[Declarations], report: Report
-) -> tuple[list[str], list[str | None]]:
-    peptides, link_types = markup.values(hits, "peptide", "xlink_type")
-    sequences = [(peptide or "").upper() for peptide in peptides]
-    stated = markup.numbers(hits, markup.columns(hits, "calc_neutral_pep_mass")[0])
-    written = _written_masses(markup, hits, sequences)
-    peptidoforms: list[str | None] = list(sequences)
-    for row, is_bare in enumerate(has_bare_mass(sequences, stated)):
-        is_linked = link_types[row] not in (None, "na")
-        if is_bare and row not in written and not is_linked:
-            continue
-        if fault := "a cross-link" if is_linked else sequence_fault(sequences[row]):
-            peptidoforms[row] = None
-            report.left_out[f"a hit with {fault}"] += 1
-            continue
+def _peptides(markup: Markup, hits: np.ndarray, declared: list[Declarations], account: Account) -> list[Written]:
+    spelled, link_types = markup.values(hits, "peptide", "xlink_type")
+    sequences = [(peptide or "").upper() for peptide in spelled]
+    listed, peptides = _written_masses(markup, hits, sequences), []
+    for row, (sequence, link_type, declarations) in enumerate(zip(sequences, link_types, declared, strict=True)):
         try:
-            peptidoforms[row] = declared[row].peptidoform(sequences[row], written.get(row, []), stated[row])
+            is_linked = link_type not in (None, "na")
+            peptides.append(
+                Written(sequence, fault="a cross-link")
+                if is_linked
+                else declarations.peptide(sequence, listed.get(row, ()))
+            )
         except FAULTS as error:
-            raise markup.error(hits[row], error) from error
-        if peptidoforms[row] is None:
-            report.left_out[WRONG_MASS] += 1
-    return sequences, peptidoforms
+            peptides.append(account.odd_hit(markup, hits[row], error))
+    return peptides
 
 
 def _written_masses(markup: Markup, hits: np.ndarray, sequences: list[str]) -> dict[int, list[tuple[int, str]]]:
@@ -162,7 +174,8 @@ def _scores(markup: Markup, hits: np.ndarray) -> pa.MapArray:
         if len(tags):
             order = np.argsort(rows := np.append(rows, more), kind="stable")
             names = pa.concat_arrays([names, pa.repeat(name, len(tags))]).take(order)
-            texts = pa.concat_arrays([texts, *markup.columns(tags, "probability")]).take(order)
+            (given,) = markup.columns(tags, "probability")  # Negative where its model did not converge.
+            texts = pa.concat_arrays([texts, pc.if_else(pc.starts_with(given, "-"), None, given)]).take(order)
             rows = rows[order]
     return score_maps(names, texts, rows, len(hits))
 

@@ -1,12 +1,14 @@
 """A pepXML hit's modifications: whole masses on the hit, and differences declared in the search's summary."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Sequence
 
 from ingest.errors import UserError
+from ingest.peptides.masses import RESIDUE_MASSES
 from ingest.peptides.naming import Mass, is_mass, name_site, sites_at
-from ingest.peptides.peptidoform import RESIDUE_MASSES, TERMINUS_MASSES, positions_of, spell
+from ingest.peptides.peptidoform import TERMINUS_MASSES, positions_of, sequence_fault
 from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS
-from ingest.results.hits import first_of_mass
+from ingest.peptides.written import WITHOUT_FIXED, Written
 from ingest.text.xmlstream import Element, local_name
 
 _BARE = RESIDUE_MASSES | TERMINUS_MASSES
@@ -24,10 +26,12 @@ class Declarations:
         # Site, terminus, whether a protein's, difference.
         self._fixed: list[tuple[str, str, bool, Mass]] = []
         self._readings: dict[tuple[str, tuple[str, ...]], Mass] = {}
-        self._spelled: dict[tuple[object, ...], str | None] = {}
+        self._peptides: dict[tuple[object, ...], Written] = {}
         for child in summary if summary is not None else ():
             if local_name(child) in ("aminoacid_modification", "terminal_modification") and child.get("massdiff"):
                 self._declare(child)
+        self._has_fixed_termini = any(site in TERMINUS_MASSES for site, *_ in self._fixed)
+        self._fixed_residues = re.compile("|".join(re.escape(site) for site, *_ in self._fixed if site) or "(?!)")
 
     def _declare(self, declaration: Element) -> None:
         get = declaration.get
@@ -42,31 +46,39 @@ class Declarations:
             )
             self._fixed.append((site, _TERMINI.get(get("peptide_terminus", "").lower(), ""), is_of_protein, difference))
 
-    def peptidoform(self, sequence: str, written: list[tuple[int, str]], stated: float | None) -> str | None:
-        """From positions with their whole masses. None if no reading has the mass that the hit states."""
-        key = sequence, stated, *written
-        if key not in self._spelled:
-            if len(self._spelled) > _PEPTIDES_REMEMBERED:
-                self._spelled.clear()
-            self._spelled[key] = first_of_mass(self._spellings(sequence, written), stated, self._is_average)
-        return self._spelled[key]
+    def peptide(self, sequence: str, written: Sequence[tuple[int, str]]) -> Written:
+        """From positions with their whole masses."""
+        if not written and not (self._has_fixed_termini or self._fixed_residues.search(sequence)):
+            return Written(sequence)
+        key = sequence, *written
+        if key not in self._peptides:
+            if len(self._peptides) > _PEPTIDES_REMEMBERED:
+                self._peptides.clear()
+            self._peptides[key] = Written(sequence) if sequence_fault(sequence) else self._ways(sequence, written)
+        return self._peptides[key]
 
-    def _spellings(self, sequence: str, written: list[tuple[int, str]]) -> Iterator[str]:
+    def _ways(self, sequence: str, written: Sequence[tuple[int, str]]) -> Written:
         """With the fixed modifications that the hit omits; with a protein's termini too; and with none."""
         if any(not 0 <= position <= len(sequence) + 1 for position, _ in written):
             raise UserError(f"a modification lies outside the peptide {sequence}")
         listed = [(position, self._reading(text, sites_at(position, sequence))) for position, text in written]
         taken = {position for position, _ in listed}
-        for with_protein_termini in (False, True):
-            implied = [
-                (position, difference)
-                for site, terminus, is_of_protein, difference in self._fixed
-                if with_protein_termini or not is_of_protein
-                for position in positions_of(site, sequence)
-                if position not in taken and (not terminus or terminus in sites_at(position, sequence))
-            ]
-            yield spell(sequence, listed + implied) if listed or implied else sequence
-        yield spell(sequence, listed)
+        implied = [
+            (is_of_protein, (position, difference))
+            for site, terminus, is_of_protein, difference in self._fixed
+            for position in positions_of(site, sequence)
+            if position not in taken and (not terminus or terminus in sites_at(position, sequence))
+        ]
+        peptide = Written.of(sequence, listed + [each for is_of_protein, each in implied if not is_of_protein])
+        if implied:
+            peptide = peptide.or_else(
+                "the fixed modifications of a protein's terminus", listed + [each for _, each in implied]
+            )
+            peptide = peptide.or_else(WITHOUT_FIXED, listed)
+        if termini := {at: Mass.written(text) for at, text in written if not 0 < at <= len(sequence)}:
+            placed = [(at, termini.get(at, mass)) for at, mass in peptide.ways[0].modifications]
+            peptide = peptide.or_else("terminal masses as differences", placed)
+        return peptide
 
     def _reading(self, text: str, sites: tuple[str, ...]) -> Mass:
         """The difference behind a whole mass: by subtraction, or else as declared, whichever has a name."""

@@ -3,17 +3,18 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
-import pyarrow as pa
-
-from ingest.errors import located
-from ingest.peptides.peptidoform import PROTON
-from ingest.results.hit_rows import HitRow, QueryRow, hit_batches, peptide
+from ingest.peptides.conventions import PROTONATED
+from ingest.peptides.masses import PROTON
+from ingest.peptides.notations import written
+from ingest.report import Report
+from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
+from ingest.results.hits import Block
 from ingest.results.tables import Cells, read_table
-from ingest.schemas import Report
 from ingest.spectra.batches import known
-from ingest.text.xmlstream import elements, local_name, root_name, start_of
+from ingest.text.xmlstream import Fields, elements, local_name, root_name, start_of
 
 # As Comet, MSFragger and msgf2pin name a PSM. The groups are its run, scan, charge and rank.
 _IDENTIFIERS = (
@@ -24,69 +25,83 @@ _CHARGE_COLUMN = re.compile(r"(?:charge_?|z=)(\d+)")
 _NOT_SCORES = frozenset({"specid", "psmid", "label", "scannr", "expmass", "calcmass", "peptide", "filename", "rank"})
 _NOT_SCORES |= {"proteins", "proteinids"}
 _XML_SCORES = {"pep": "percolator:pep", "svm_score": "percolator:score", "q_value": "percolator:q-value"}
+_XML_FIELDS = "psm@(psm_id|decoy)|peptide_seq@seq|protein_id|(exp|calc)_mass|pep|svm_score|q_value"
 _TABLE_SCORES = {"posterior_error_prob": "percolator:pep", "score": "percolator:score", "q-value": "percolator:q-value"}
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS."""
+def read(path: Path, report: Report) -> Iterator[Block]:
+    report.stated_as = PROTONATED  # As Comet writes it. Sage has the neutral mass, and msgf2pin the m/z.
     if root_name(start_of(path)):
-        return hit_batches(path, report, _from_xml(path))
+        return in_blocks(_from_xml(path, report))
     return read_table(path, report, ["peptide"], _row, last_is_list=True)
 
 
-def _row(cells: Cells) -> tuple[QueryRow, HitRow] | None:
+def _row(cells: Cells) -> Found | None:
     name = cells.get("specid", cells.get("psmid", ""))
     if name.lower() == "defaultdirection":
         return None
     run, scan, charge, rank = _identified(name)
-    marked = {int(found[1]): cells.real(found[0]) or 0 for found in filter(None, map(_CHARGE_COLUMN.fullmatch, cells))}
+    features, charges = _columns(tuple(cells))
     charge = (
         charge
         or cells.whole("charge")
         or cells.whole("precursor_charge")
-        or next((z for z, on in marked.items() if on == 1), None)
+        or next((z for column, z in charges if cells.real(column) == 1), None)
     )
-    scores = cells.numeric(column for column in cells if column not in _NOT_SCORES)
+    scores = cells.scores(features, may_be_text=True)
     if "psmid" in cells:
         scores = {_TABLE_SCORES.get(column, column): value for column, value in scores.items()}
     if "lnexpect" in scores:
         scores["expect"] = math.exp(min(scores["lnexpect"], 700))
     native_id = cells["scannr"] if "=" in cells.get("scannr", "") else None  # Sage's, where there is no scan number.
     scan = scan if native_id else cells.scan("scannr") or scan
-    return QueryRow(cells.get("filename") or run, native_id, scan=scan), HitRow(
-        *peptide(cells["peptide"]),
+    stated = cells.positive("calcmass")
+    mz = _observed_mz(cells.positive("expmass"), stated, charge)
+    return QueryRow(cells.get("filename") or run, native_id, scan=scan, observed_mz=mz), HitRow(
+        written(cells["peptide"]),
         charge,
         cells.names("proteins", "\t;") + cells.names("proteinids", "\t;"),
         scores,
         cells.flag("label", true_means_target=True),
-        rank,
-        _stated_masses(cells.real("calcmass"), charge),
+        rank or cells.whole("rank"),
+        stated,
     )
 
 
-def _from_xml(path: Path) -> Iterator[tuple[int, QueryRow, HitRow]]:
+@lru_cache(maxsize=8)
+def _columns(names: tuple[str, ...]) -> tuple[list[str], list[tuple[str, int]]]:
+    """The features, and the columns that mark each charge."""
+    charges = [(found[0], int(found[1])) for found in filter(None, map(_CHARGE_COLUMN.fullmatch, names))]
+    return [name for name in names if name not in _NOT_SCORES], charges
+
+
+def _observed_mz(observed: float | None, stated: float | None, charge: int | None) -> float | None:
+    """Only the calculated mass beside it shows what the observed one is."""
+    return (observed - PROTON) / charge + PROTON if observed and stated and charge else None
+
+
+def _from_xml(path: Path, report: Report) -> Iterator[Found]:
+    fields = Fields()
     for psm in elements(path, "psm"):
-        with located(path, psm.sourceline):
+        fields.add(psm)
+        with report.one_record(path, psm.sourceline):
             own = {name.rpartition("}")[2]: value for name, value in psm.items()}
             parts = {local_name(child): child for child in psm}
             run, scan, charge, rank = _identified(own["psm_id"])
+            observed, stated = (known(float(psm.findtext(f"{{*}}{name}_mass") or 0)) for name in ("exp", "calc"))
             hit = HitRow(
-                *peptide(parts["peptide_seq"].get("seq", "")),
+                written(parts["peptide_seq"].get("seq", "")),
                 charge,
                 [word for child in psm.iterfind("{*}protein_id") for word in (child.text or "").split()[:1]],
                 {name: float(parts[tag].text) for tag, name in _XML_SCORES.items() if tag in parts},
                 own.get("decoy") == "true",
                 rank,
-                _stated_masses(float(psm.findtext("{*}calc_mass") or 0), charge),
+                stated,
             )
-        yield psm.sourceline, QueryRow(run, scan=scan), hit
+            yield QueryRow(run, scan=scan, observed_mz=_observed_mz(observed, stated, charge)), hit
+    report.account(fields.other_than(_XML_FIELDS))
 
 
 def _identified(name: str) -> tuple[str, int | None, int | None, int | None]:
     found = next(filter(None, (form.fullmatch(name[:2000]) for form in _IDENTIFIERS)), None)
     return (found[1], int(found[2]), int(found[3]), int(found[4])) if found else ("", None, None, None)
-
-
-def _stated_masses(value: float | None, charge: int | None) -> tuple[float, ...]:
-    """Sage writes the neutral mass, Comet that with one proton, and msgf2pin the m/z."""
-    return (value, value - PROTON, (value - PROTON) * (charge or 1)) if value and known(value) else ()

@@ -1,18 +1,21 @@
 """Any table with a row for each hit. Its columns are found by their usual names, or as the user maps them."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-import pyarrow as pa
-
 from ingest.errors import UserError
-from ingest.results.hit_rows import HitRow, QueryRow, peptide
+from ingest.peptides.conventions import MZ
+from ingest.peptides.listings import with_listed
+from ingest.peptides.masses import PROTON
+from ingest.report import Report, looks_like
+from ingest.results.hit_rows import Found, HitRow, QueryRow
+from ingest.results.hits import Block
 from ingest.results.tables import Cells, read_table
-from ingest.schemas import Report
 from ingest.text.tables import find_layout
 
-# Each role's usual names, the likeliest first, without spaces and underscores.
+# Each role's usual names, the likeliest first, with only their letters and digits.
 ROLES = {
     "run": "run rawfile filename file spectrumfile",
     "scan": "scan scannumber scannum scannr scanid",
@@ -20,22 +23,28 @@ ROLES = {
     "native_id": "nativeid spectrumid",
     "title": "title spectrumtitle",
     "peptide": "peptidoform modifiedsequence modifiedpeptide peptide sequence",
+    "modifications": "modifications modification mods assignedmodifications modificationinfo ptms",
     "charge": "charge z precursorcharge",
     "score": "",
     "rank": "rank",
     "protein": "protein proteins proteinid accession",
-    "decoy": "isdecoy decoy reverse targetdecoy target/decoy",
+    "decoy": "isdecoy decoy reverse targetdecoy",
     "label": "label istarget",
-    "mz": "observedmz",
-    "rt_seconds": "rtseconds rtinseconds",
-    "rt_minutes": "rtminutes",
+    "mz": "observedmz experimentalmz expmz",
+    "observed_mass": "observedmass expmass experimentalmass precursorneutralmass",
+    "mass": "calcmass calculatedmass theoreticalmass peptidemass calcneutralmass calcneutralpepmass",
+    "calculated_mz": "calcmz calculatedmz theoreticalmz",
+    "rt_seconds": "rtseconds rtinseconds rts rtsec retentiontimes retentiontimesec retentiontimeseconds",
+    "rt_minutes": "rtminutes rtmin retentiontimemin retentiontimeminutes",
+    "ion_mobility": "ionmobility 1k0 inversemobility",
+    "faims_cv": "faimscv compensationvoltage",
 }
 _REFERENCES = ("scan", "index", "native_id", "title")
 
 
-def read(path: Path, report: Report, columns: Mapping[str, str] | None = None) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS. Unless the user maps the score, every other column of numbers is one."""
-    given = {role: " ".join(name.lower().split()) for role, name in (columns or {}).items()}
+def read(path: Path, report: Report, columns: Iterable[tuple[str, str]] = ()) -> Iterator[Block]:
+    """Unless the user maps the score, every other column of numbers is one."""
+    given = {role: " ".join(name.lower().split()) for role, name in columns}
     if unknown := sorted(set(given) - set(ROLES)):
         raise UserError(f"A column cannot have the role {unknown[0]!r}. The roles are: {', '.join(ROLES)}.")
 
@@ -49,39 +58,47 @@ def read(path: Path, report: Report, columns: Mapping[str, str] | None = None) -
 
     mapped = "".join(f", {name!r}" for name in given.values())
     wanted = f"columns for the peptide, the charge and the scan{mapped}. Name them as in --column peptide=NAME"
-    roles = _roles(find_layout(path, is_header, wanted).names, given)
-    return read_table(path, report, roles.values(), partial(_row, roles))
+    names = find_layout(path, is_header, wanted).names
+    roles = _roles(names, given)
+    others = [name for name in names if name not in roles.values() and not looks_like(name)]
+    if "calculated_mz" in roles:
+        report.stated_as = MZ
+    remedy = ". --column ROLE=NAME gives a column its role"
+    return read_table(path, report, roles.values(), partial(_row, roles, others), remedy=remedy)
 
 
 def _roles(names: list[str], given: dict[str, str]) -> dict[str, str]:
-    plain = {name.replace(" ", "").replace("_", ""): name for name in names}
+    plain = {re.sub(r"[\W_]", "", name): name for name in names}
     usual = {role: [plain[each] for each in listed.split() if each in plain] for role, listed in ROLES.items()}
     return {role: found[0] for role, found in usual.items() if found and found[0] not in given.values()} | given
 
 
-def _row(roles: dict[str, str], row: Cells) -> tuple[QueryRow, HitRow]:
+def _row(roles: dict[str, str], others: list[str], row: Cells) -> Found:
     cells = Cells({role: row[name] for role, name in roles.items()})
-    cells.numbers = row.numbers
+    cells.numbers, charge = row.numbers, row.whole(roles["charge"])
+    observed = cells.positive("observed_mass")
     query = QueryRow(
         cells.get("run", ""),
         cells.get("native_id") or None,
         cells.get("title") or None,
         cells.scan("scan"),
         cells.whole("index"),
-        cells.positive("mz"),
+        cells.positive("mz") or (observed / charge + PROTON if observed and charge else None),
         cells.positive("rt_seconds") or cells.positive("rt_minutes", 60),
+        cells.positive("ion_mobility"),
+        faims_cv=cells.signed("faims_cv"),
     )
     if "score" in roles:  # Unless its name says otherwise, higher is better.
-        scores = row.scores([roles["score"]]) | cells.scores(["score"])
+        scores = row.scores([roles["score"]])
+        scores |= {"score": scores[roles["score"]]} if scores else {}
     else:
-        scores = row.numeric(name for name in row if name not in roles.values())
-    is_decoy = cells.flag("decoy") if "decoy" in cells else cells.flag("label", true_means_target=True)
-    hit = HitRow(
-        *peptide(cells["peptide"]),
-        cells.whole("charge"),
+        scores = row.scores(others, may_be_text=True)
+    return query, HitRow(
+        with_listed(cells["peptide"], cells.get("modifications", "")),
+        charge,
         cells.names("protein", ";,"),
         scores,
-        is_decoy,
+        cells.flag("decoy") if "decoy" in cells else cells.flag("label", true_means_target=True),
         cells.whole("rank"),
+        cells.positive(cells.first("calculated_mz", "mass")),
     )
-    return query, hit

@@ -1,19 +1,20 @@
 """What the readers of tabular results share: a row's cells by name, and the walk through the rows."""
 
+import math
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-import pyarrow as pa
-
-from ingest.errors import located
-from ingest.results.hit_rows import HitRow, QueryRow, hit_batches
-from ingest.schemas import Report
+from ingest.report import Report, looks_like
+from ingest.results.hit_rows import Found, in_blocks
+from ingest.results.hits import Block
 from ingest.spectra.batches import known
 from ingest.spectra.native_ids import scan_number
-from ingest.text.tables import NotANumber, Numbers, find_layout, rows
+from ingest.text.tables import Layout, NotANumber, Numbers, find_layout, rows
 
+_ROWS_WATCHED = 500
 _INDEX = re.compile(r"index=(\d{1,9})")
 _TRUTH = dict.fromkeys(("1", "+", "true", "t", "yes", "y", "wahr", "vrai", "x"), True)
 _TRUTH |= dict.fromkeys(("0", "", "-1", "-", "false", "f", "no", "n", "null", "falsch", "faux"), False)
@@ -23,6 +24,7 @@ class Cells(dict[str, str]):
     """One row, by its header's names in lower case."""
 
     numbers: Numbers
+    unreadable: Counter[str]
 
     def real(self, name: str) -> float | None:
         return self.numbers.real(self.get(name))
@@ -40,7 +42,7 @@ class Cells(dict[str, str]):
         """Whether the cell marks a decoy; None if there is no such column."""
         if (text := self.get(name)) is None:
             return None
-        if text.lower() in ("decoy", "target", "target+decoy"):
+        if text.lower() in ("decoy", "target", "target+decoy", "decoy+target"):
             return text.lower() == "decoy"
         if text.lower() not in _TRUTH or (text == "-1" and not true_means_target):
             raise ValueError(f"{text[:60]!r} under {name} says neither target nor decoy")
@@ -50,40 +52,95 @@ class Cells(dict[str, str]):
         """Protein identifiers: each item's first word."""
         return [item.split()[0] for item in re.split(f"[{separators}]", self.get(column, "")) if item.strip()]
 
-    def scores(self, names: Iterable[str]) -> dict[str, float]:
-        return {name: value for name in names if (value := self.real(name)) is not None}
+    def signed(self, name: str) -> float | None:
+        """A voltage, for which writers put 0 when there is none."""
+        return self.real(name) or None
 
-    def numeric(self, names: Iterable[str]) -> dict[str, float]:
-        """As `scores`, for columns that may hold text."""
-        found: dict[str, float] = {}
+    def first(self, *names: str) -> str:
+        """The first of these columns that the table has, to pass to another method."""
+        return next((name for name in names if name in self), names[0])
+
+    def scores(self, names: Iterable[str], *, may_be_text: bool = False) -> dict[str, float]:
+        """A cell that holds no finite number is passed over, and counted unless the column may be one of text."""
+        found = {}
         for name in names:
-            with suppress(NotANumber):
-                found |= self.scores([name])
+            try:
+                value = self.numbers.real(self.get(name))
+            except NotANumber:
+                self.unreadable[name] += not may_be_text or self[name].startswith("#")  # A spreadsheet's error.
+            else:
+                if value is not None and math.isfinite(value):
+                    found[name] = value
         return found
 
 
-RowReader = Callable[[Cells], tuple[QueryRow, HitRow] | None]
+class _WatchedCells(Cells):
+    """Notes which columns a reader asks for."""
+
+    asked: set[str]
+
+    def __getitem__(self, name: str) -> str:
+        self.asked.add(name)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self.asked.add(name)
+        return super().get(name, default)
+
+
+RowReader = Callable[[Cells], Found | None]
 
 
 def read_table(
-    path: Path, report: Report, needed: Iterable[str], read_row: RowReader, *, last_is_list: bool = False
-) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS, from a table that has the `needed` columns."""
+    path: Path,
+    report: Report,
+    needed: Iterable[str],
+    read_row: RowReader,
+    *,
+    restated: str = "(?!)",
+    remedy: str = "",
+    last_is_list: bool = False,
+) -> Iterator[Block]:
+    """From a table that has the `needed` columns. `restated` and `remedy` are for `Report.account`."""
     wanted = sorted(needed)
     layout = find_layout(path, lambda names: set(wanted) <= set(names), f"the columns {', '.join(wanted)}")
-    numbers = Numbers(layout.delimiter)
+    table = rows(path, layout, last_is_list=last_is_list, on_odd_row=report.odd_record)
+    # Joined files repeat the header.
+    body = (
+        (line, row)
+        for line, row in table
+        if row[0].lower() != layout.names[0] or [cell.lower() for cell in row[:4]] != layout.names[:4]
+    )
+    return in_blocks(read_rows(path, report, layout, body, read_row, restated, remedy))
 
-    def found() -> Iterator[tuple[int, QueryRow, HitRow]]:
-        for line, row in rows(path, layout, last_is_list=last_is_list):
-            if [cell.lower() for cell in row[:4]] != layout.names[:4]:  # Joined files repeat the header.
-                cells = Cells(zip(layout.names, row, strict=True))
-                cells.numbers = numbers
-                with located(path, line):
-                    read = read_row(cells)
-                if read:
-                    yield line, *read
 
-    return hit_batches(path, report, found())
+def read_rows(
+    path: Path,
+    report: Report,
+    layout: Layout,
+    body: Iterable[tuple[int, Sequence[str]]],
+    read_row: RowReader,
+    restated: str = "(?!)",
+    remedy: str = "",
+) -> Iterator[Found]:
+    """Each row has its line and a cell for each name. Odd rows, unreadable scores and unread columns are reported."""
+    numbers, unreadable, asked = Numbers(layout.delimiter), Counter[str](), set[str]()
+    empty = {at for at, name in enumerate(layout.names) if looks_like(name)}
+    for count, (line, row) in enumerate(body):
+        cells = (_WatchedCells if count < _ROWS_WATCHED else Cells)(zip(layout.names, row, strict=False))
+        cells.numbers, cells.unreadable, found = numbers, unreadable, None
+        if isinstance(cells, _WatchedCells):
+            cells.asked = asked
+        if empty:
+            empty = {at for at in empty if row[at] in ("", "null")}
+        with report.one_record(path, line):
+            found = read_row(cells)
+        if found:
+            yield found
+    unread = {name for name in layout.names if name and name not in asked}
+    report.account(unread & {layout.names[at] for at in empty}, restated=".*")
+    report.account(unread, restated, remedy)
+    report.warnings += [f"{n:,} cells under {name!r} hold no number" for name, n in sorted(unreadable.items()) if n]
 
 
 def index_in(native_id: str | None) -> int | None:

@@ -4,37 +4,41 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-import pyarrow as pa
-
-from ingest.errors import located
+from ingest.peptides.conventions import PROTONATED
+from ingest.peptides.masses import PROTON
 from ingest.peptides.naming import Mass
-from ingest.peptides.peptidoform import PROTON
-from ingest.results.hit_rows import HitRow, QueryRow, hit_batches
-from ingest.schemas import Report
+from ingest.peptides.written import Written
+from ingest.report import Report
+from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
+from ingest.results.hits import Block
 from ingest.spectra.batches import known
 from ingest.spectra.native_ids import native_id_in_title, scan_in_title, scan_number
-from ingest.text.xmlstream import Element, elements
+from ingest.text.xmlstream import Element, Fields, elements
 
 _SCORES = ("expect", "hyperscore", "nextscore", "y_score", "b_score")
+_READ = rf"group@(type|id|mh|z|rt)|note(@.*)?|protein@label|aa@.*|domain@(seq|start|mh|{'|'.join(_SCORES)})"
 _RUN = re.compile(r"models from '(.*)'")
 _APPENDED_TIME = re.compile(r"\s*RTINSECONDS=\S*\s*$")
 _SECONDS = re.compile(r"(?:PT)?(\d+(?:\.\d+)?)S?")
 
 
-def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
-    """In schema PSMS. X!Tandem reports the best hit and its ties, and no lower rank."""
-    report.engine = "X! Tandem"
-    return hit_batches(path, report, _found(path, report))
+def read(path: Path, report: Report) -> Iterator[Block]:
+    """X!Tandem reports the best hit and its ties, and no lower rank."""
+    report.engine, report.stated_as = "X! Tandem", PROTONATED
+    return in_blocks(_found(path, report))
 
 
-def _found(path: Path, report: Report) -> Iterator[tuple[int, QueryRow, HitRow]]:
+def _found(path: Path, report: Report) -> Iterator[Found]:
+    fields = Fields()
     for group in elements(path, "group"):
-        with located(path, group.sourceline):
-            if group.get("type") == "model":
+        if group.get("type") == "model":
+            fields.add(group)
+            with report.one_record(path, group.sourceline):
                 query = _query(group)
-                yield from ((group.sourceline, query, hit) for hit in _hits(group))
-            elif group.get("type") == "parameters":
-                _read_parameters(group, report)
+                yield from [(query, hit) for hit in _hits(group)]
+        elif group.get("type") == "parameters":
+            _read_parameters(group, report)
+    report.account(fields.other_than(_READ), restated="group@label|(trace|attribute|Xdata|Ydata|values).*")
 
 
 def _query(group: Element) -> QueryRow:
@@ -65,10 +69,8 @@ def _hits(group: Element) -> Iterator[HitRow]:
                 else:
                     placed.append((position, Mass.written(change.get("modified"), is_padded=True)))
             scores = {key: float(domain.get(key)) for key in _SCORES if domain.get(key)}
-            mass = float(domain.get("mh")) - PROTON
-            yield HitRow(
-                sequence, tuple(placed), int(group.get("z")), list(name), scores, rank=1, stated_masses=(mass,)
-            )
+            peptide = Written.of(sequence, placed)
+            yield HitRow(peptide, int(group.get("z")), list(name), scores, rank=1, stated_mass=float(domain.get("mh")))
 
 
 def _read_parameters(group: Element, report: Report) -> None:

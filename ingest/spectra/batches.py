@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ingest.errors import UserError
 from ingest.limits import MAX_PEAKS
-from ingest.schemas import SPECTRA, Report
+from ingest.report import Report
+from ingest.schemas import SPECTRA
 
 Floats: TypeAlias = NDArray[np.floating]
 Integers: TypeAlias = NDArray[np.int64]
@@ -42,6 +43,10 @@ class Header(NamedTuple):
     collision_energy: float | None = None
     fragmentation: str | None = None
     is_ion_trap: bool | None = None
+    ion_mobility_unit: str | None = None
+    faims_cv: float | None = None
+    isolation_low: float | None = None
+    isolation_high: float | None = None
 
 
 class Peaks(NamedTuple):
@@ -130,6 +135,7 @@ class Batcher:
 
     def finish(self) -> None:
         """Complete the report, and refuse a file that gave nothing."""
+        self._report.settle_oddities(self._path, len(self._native_ids))
         if not self._native_ids:
             reasons = "; ".join(f"{count:,} with {why}" for why, count in self._report.left_out.items())
             raise UserError(

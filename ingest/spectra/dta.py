@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from ingest.errors import located
 from ingest.limits import MAX_CHARGE
-from ingest.peptides.peptidoform import PROTON
-from ingest.schemas import Report
+from ingest.peptides.masses import PROTON
+from ingest.report import Report
 from ingest.spectra.batches import Floats, Header, known, spectrum_batches
 from ingest.spectra.native_ids import scan_in_title
 from ingest.spectra.peaklists import records

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
 from ingest.spectra.batches import Batcher, Header, Peaks, check_peak_count
-from ingest.spectra.mgf_fields import FILE_LEVEL_KEYS, header
+from ingest.spectra.mgf_fields import FILE_LEVEL_KEYS, KEYS, header
 from ingest.spectra.peaklists import Section, sections
 
 _COMMENT_MARKS = "#;!/"
@@ -31,17 +31,20 @@ class Record:
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """The usable MS2 spectra, in schema SPECTRA."""
     batcher = Batcher(path, report)
-    position = 0
+    position, keys = 0, set[str]()
     for group, peaks in records(path, report):
         headers: list[Header | None] = []
         for record in group:
             try:
                 headers.append(header(position, record.fields))
             except ValueError as error:
-                raise _refusal(path, record.line, f"in the spectrum that starts here, {error}") from None
+                report.odd_record(f"line {record.line}", f"in the spectrum that starts here, {error}")
+                headers.append(None)
+            keys.update(record.fields)
             position += 1
         if batch := batcher.batch(headers, peaks):
             yield batch
+    report.account(keys - KEYS)
     batcher.finish()
 
 

@@ -5,10 +5,21 @@ from functools import lru_cache
 
 from ingest.limits import MAX_CHARGE
 from ingest.spectra.batches import Header, known
+from ingest.spectra.mobility import INVERSE_MOBILITY, unit_of
 from ingest.spectra.native_ids import native_id_in_title, scan_in_title, scan_number
 
 # Parameters that a spectrum inherits from the lines outside BEGIN IONS and END IONS.
 FILE_LEVEL_KEYS = frozenset({"CHARGE", "COLLISION_ENERGY", "FRAGMENTATION", "ACTIVATION"})
+
+_INVERSE_MOBILITY_KEYS, _VOLTAGE_KEYS = (
+    ("1/K0", "INVERSE_REDUCED_ION_MOBILITY"),
+    ("FAIMS_CV", "FAIMSCV", "COMPENSATION_VOLTAGE"),
+)
+KEYS = FILE_LEVEL_KEYS | {
+    *("MSLEVEL", "TITLE", "SCANS", "SCAN", "PEPMASS", "RTINSECONDS", "RTINSECONDS[0]", "RTINMINUTES", "ION_MOBILITY"),
+    *_INVERSE_MOBILITY_KEYS,
+    *_VOLTAGE_KEYS,
+}
 
 _FRAGMENTATIONS = {name.upper(): name for name in ("HCD", "CID", "ETD", "EThcD", "ETciD", "ECD", "UVPD")}
 _UNKNOWN = frozenset({"none", "null", "nan", "na", "n/a", "unknown", "?", "-"})
@@ -30,6 +41,7 @@ def header(position: int, fields: dict[str, str]) -> Header | None:
     precursor = fields.get("PEPMASS", "").split()  # The m/z, then perhaps an intensity and a charge.
     charges = _charges(" ".join(precursor[2:])) if len(precursor) > 2 else ()
     fragmentation = fields.get("FRAGMENTATION") or fields.get("ACTIVATION")
+    mobility, unit = _ion_mobility(fields, title)
     return Header(
         position,
         native_id,
@@ -38,9 +50,12 @@ def header(position: int, fields: dict[str, str]) -> Header | None:
         _number("PEPMASS", precursor[0]) if precursor else None,
         charges or _charges(fields.get("CHARGE", "")),
         _rt_seconds(fields),
-        _ion_mobility(fields, title),
+        mobility,
         _collision_energy(fields["COLLISION_ENERGY"]) if "COLLISION_ENERGY" in fields else None,
         _FRAGMENTATIONS.get(fragmentation.upper()) if fragmentation else None,
+        None,
+        unit,
+        _voltage(fields),
     )
 
 
@@ -91,11 +106,23 @@ def _first_time(key: str, text: str) -> float | None:
     return _number(key, text)
 
 
-def _ion_mobility(fields: dict[str, str], title: str | None) -> float | None:
+def _ion_mobility(fields: dict[str, str], title: str | None) -> tuple[float | None, str | None]:
     if text := fields.get("ION_MOBILITY"):
-        return _number("ION_MOBILITY", text.split()[-1])  # Mascot's form puts the precursor m/z first.
+        value = _number("ION_MOBILITY", text.split()[-1])  # Mascot's form puts the precursor m/z first.
+        return value, unit_of(value)
     found = _MOBILITY_IN_TITLE.search(title) if title and "1/K0" in title else None
-    return _number("1/K0", found[1]) if found else None
+    text = (
+        fields.get(_INVERSE_MOBILITY_KEYS[0]) or fields.get(_INVERSE_MOBILITY_KEYS[1]) or (found[1] if found else None)
+    )
+    value = _number("1/K0", text) if text else None
+    return value, unit_of(value, INVERSE_MOBILITY)
+
+
+def _voltage(fields: dict[str, str]) -> float | None:
+    for key in _VOLTAGE_KEYS:
+        if key in fields:
+            return float(fields[key].replace(",", ".")) or None
+    return None
 
 
 def _collision_energy(text: str) -> float | None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ingest.errors import UserError
 from ingest.limits import MAX_CHARGE
-from ingest.schemas import Report
+from ingest.report import Report
 from ingest.spectra import mzml_terms as ms
 from ingest.spectra.batches import NEGATIVE_MODE, PROFILE, Floats, Header, known, spectrum_batches
 from ingest.spectra.mzml_arrays import peak_arrays
@@ -49,7 +49,7 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
 def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
     preamble = _preamble(path)
     report.instrument = preamble.instrument
-    multiplexed = 0
+    multiplexed, met = 0, dict[str, str]()
     for position, markup in enumerate(spectra(path)):
         try:
             description, _, arrays = preamble.expand(markup.text).partition("<binaryDataArrayList")
@@ -63,6 +63,7 @@ def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Float
                 report.left_out[NEGATIVE_MODE] += 1
             else:
                 multiplexed += description.count("</selectedIon>") > 1
+                met.update(terms)
                 length = attribute(description, "defaultArrayLength")
                 mz, intensity = peak_arrays(Markup(arrays, markup.binaries), length)
                 yield _header(position, first, terms, preamble), mz, intensity
@@ -71,6 +72,8 @@ def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Float
                 f"{path}, spectrum {attribute(markup.text, 'id')!r} (index {position}): {error}. "
                 "Convert the raw file to mzML again, as with msconvert --zlib."
             ) from None
+    unread = (attribute(tag, "name") or term for term, tag in met.items() if term not in ms.READ)
+    report.account(unread, restated=".*(base peak|observed) m/z|mass resol.*|.*(mass|ion mobility) (spectrum|.* limit)")
     if multiplexed:
         report.warnings.append(f"{multiplexed:,} spectra have several precursors, and keep only the first")
 
@@ -109,7 +112,16 @@ def _header(position: int, text: str, terms: dict[str, str], preamble: _Preamble
         _number(terms, ms.COLLISION_ENERGY),
         ms.fragmentation(terms, filter_string),
         is_ion_trap,
+        next((unit for term, unit in ms.ION_MOBILITY.items() if _number(terms, term)), None),
+        float(_value(terms, ms.FAIMS_VOLTAGE) or 0) or ms.faims_voltage(filter_string),
+        *_isolation_window(terms),
     )
+
+
+def _isolation_window(terms: dict[str, str]) -> tuple[float | None, float | None]:
+    target = _number(terms, ms.ISOLATION_TARGET)
+    below, above = (_number(terms, term) or 0 for term in ms.ISOLATION_OFFSETS)
+    return (target - below, target + above) if target and below + above else (None, None)
 
 
 def _value(terms: dict[str, str], accession: str) -> str | None:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection
 
+from ingest.spectra.mobility import DRIFT_TIME, INVERSE_MOBILITY
+
 MS_LEVEL = "MS:1000511"
 CENTROID = "MS:1000127"
 PROFILE = "MS:1000128"
@@ -15,7 +17,9 @@ POSSIBLE_CHARGE = "MS:1000633"
 COLLISION_ENERGY = "MS:1000045"
 # In order of preference: the selected ion, the same in early files, and the isolation window's target.
 PRECURSOR_MZ = ("MS:1000744", "MS:1000040", "MS:1000827")
-ION_MOBILITY = ("MS:1002815", "MS:1002476")  # Inverse reduced mobility, and drift time.
+ISOLATION_TARGET, ISOLATION_OFFSETS = "MS:1000827", ("MS:1000828", "MS:1000829")
+ION_MOBILITY = {"MS:1002815": INVERSE_MOBILITY, "MS:1002476": DRIFT_TIME}
+FAIMS_VOLTAGE = "MS:1001581"
 
 INSTRUMENT_MODEL = "MS:1000031"  # The parent of all models, which some writers give with a value.
 INSTRUMENT_ATTRIBUTES = frozenset({"MS:1000032", "MS:1000236", "MS:1000529"})
@@ -51,6 +55,14 @@ ACTIVATIONS = {
     "MS:1003246": "UVPD",
 }
 
+# Those of a spectrum that the reader takes.
+READ = frozenset(
+    (
+        *(MS_LEVEL, CENTROID, PROFILE, NEGATIVE_SCAN, TITLE, FILTER_STRING, START_TIME, CHARGE, POSSIBLE_CHARGE),
+        *(COLLISION_ENERGY, FAIMS_VOLTAGE, *PRECURSOR_MZ, *ISOLATION_OFFSETS, *ION_MOBILITY, *ACTIVATIONS),
+    )
+)
+
 _FILTER_ACTIVATION = re.compile(r"@(cid|hcd|etd|ecd|uvpd)")
 _FILTER_ANALYZERS = {"ITMS": True, "FTMS": False, "ASTM": False, "TOFM": False}
 
@@ -69,6 +81,11 @@ def fragmentation(accessions: Collection[str], filter_string: str) -> str | None
         if method in methods:
             return method
     return None
+
+
+def faims_voltage(filter_string: str) -> float | None:
+    found = re.search(r"\bcv=(-?\d+(?:\.\d+)?)", filter_string)
+    return float(found[1]) or None if found else None
 
 
 def is_ion_trap(filter_string: str) -> bool | None:

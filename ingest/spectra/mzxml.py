@@ -9,15 +9,19 @@ import pyarrow as pa
 
 from ingest.errors import located
 from ingest.limits import MAX_CHARGE
-from ingest.schemas import Report
+from ingest.report import Report
 from ingest.spectra import mzml_terms
 from ingest.spectra.batches import PROFILE, Floats, Header, check_peak_count, known, spectrum_batches
 from ingest.spectra.mzml_arrays import from_base64, inflate
 from ingest.spectra.native_ids import scan_number
-from ingest.text.xmlstream import Element, elements, local_name
+from ingest.text.xmlstream import Element, Fields, elements, local_name
 
 _DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
 _METHODS = {"CID": "CID", "HCD": "HCD", "ETD": "ETD", "ECD": "ECD", "ETD+SA": "ETciD", "ETHCD": "EThcD"}
+_READ = (
+    "peaks(@.*)?|precursorMz(@(precursorCharge|possibleCharges|activationMethod|windowWideness))?|scan@(num|msLevel|"
+    "centroided|peaksCount|polarity|filterLine|retentionTime|collisionEnergy|msInstrumentID|compensationVoltage)"
+)
 _TYPES = {"32": ">f4", "64": ">f8"}
 
 
@@ -28,7 +32,7 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
 
 def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
     ion_traps: dict[str | None, bool] = {}
-    position = -1
+    position, fields = -1, Fields()
     for element in elements(path, "msInstrument", "scan"):
         if local_name(element) == "msInstrument":
             facts = {local_name(each): each.get("value", "") for each in element}
@@ -41,8 +45,10 @@ def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Float
                 if scan.get("msLevel") == "2" and scan.get("centroided") in ("0", "false"):
                     report.left_out[PROFILE] += 1
                 elif scan.get("msLevel") == "2":
+                    fields.add(scan)
                     with located(path, scan.sourceline):
                         yield _header(position, scan, ion_traps), *_peaks(scan)
+    report.account(fields.other_than(_READ), restated=".*@(low|high|start|end|basePeak)Mz")
 
 
 def _header(position: int, scan: Element, ion_traps: dict[str | None, bool]) -> Header:
@@ -60,17 +66,21 @@ def _header(position: int, scan: Element, ion_traps: dict[str | None, bool]) -> 
         else None
     )
     is_ion_trap = mzml_terms.is_ion_trap(filter_line)
+    mz, width = known(float(scan.findtext("{*}precursorMz") or 0)), known(float(own.get("windowWideness") or 0))
     return Header(
         position,
         f"scan={number}" if number else f"index={position}",
         scan=number,
-        precursor_mz=known(float(scan.findtext("{*}precursorMz") or 0)),
+        precursor_mz=mz,
         charges=tuple(sign * abs(z) for z in map(int, listed) if 0 < abs(z) <= MAX_CHARGE),
         rt_seconds=known(seconds),
         collision_energy=known(float(scan.get("collisionEnergy") or 0)),
         fragmentation=mzml_terms.fragmentation((), filter_line)
         or _METHODS.get(own.get("activationMethod", "").upper()),
         is_ion_trap=ion_traps.get(scan.get("msInstrumentID")) or None if is_ion_trap is None else is_ion_trap,
+        faims_cv=float(scan.get("compensationVoltage") or 0) or mzml_terms.faims_voltage(filter_line),
+        isolation_low=mz - width / 2 if mz and width else None,
+        isolation_high=mz + width / 2 if mz and width else None,
     )
 
 

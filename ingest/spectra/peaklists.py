@@ -39,7 +39,7 @@ class Section(NamedTuple):
 def sections(path: Path) -> Iterator[Section]:
     """The file, split into peaks and other lines.
 
-    A line that starts like a number is a peak: m/z, intensity, then anything, which is ignored.
+    A line that starts like a number, save the key `1/K0`, is a peak: m/z, intensity, then anything, which is ignored.
     """
     return prefetched(_sections(path))
 
@@ -53,6 +53,8 @@ def _sections(path: Path) -> Iterator[Section]:
             lines = pc.ascii_ltrim(lines, " \t")
             first_bytes = _first_bytes(lines)
         is_peak = _STARTS_A_NUMBER.take(first_bytes)
+        if b"/K0" in block.data or b"/k0" in block.data:
+            is_peak &= ~pc.starts_with(lines, "1/K0", ignore_case=True).to_numpy(zero_copy_only=False)
         others = np.flatnonzero(~is_peak)
         peak_lines = lines.filter(pa.array(is_peak))
         mz, intensity = _parse_regular(peak_lines) or _parse_ragged(

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from ingest.errors import UserError
+from ingest.errors import Doubt, UserError
 from ingest.limits import MAX_LINE_BYTES
 from ingest.text.streams import lines
 
@@ -39,7 +39,9 @@ def find_layout(path: Path, is_header: Callable[[list[str]], bool], wanted: str)
     raise UserError(f"{path} has no header line with {wanted}.")
 
 
-def rows(path: Path, layout: Layout, *, last_is_list: bool = False) -> Iterator[tuple[int, list[str]]]:
+def rows(
+    path: Path, layout: Layout, *, last_is_list: bool = False, on_odd_row: Callable[[str, str], None] | None = None
+) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and its trimmed cells, as many as the header has.
 
     With `last_is_list`, further cells join the last one, with tabs between them.
@@ -52,8 +54,10 @@ def rows(path: Path, layout: Layout, *, last_is_list: bool = False) -> Iterator[
             if last_is_list:
                 cells[len(layout.names) - 1 :] = ["\t".join(filter(None, cells[len(layout.names) - 1 :]))]
             if any(cells[len(layout.names) :]):
-                raise UserError(f"{path}, line {number}: more cells than the header has. Mend the row.")
-            if any(cells):
+                if not on_odd_row:
+                    raise UserError(f"{path}, line {number}: more cells than the header has. Mend the row.")
+                on_odd_row(f"line {number}", "more cells than the header has")
+            elif any(cells):
                 yield number, (cells + [""] * len(layout.names))[: len(layout.names)]
     except csv.Error as error:
         raise UserError(f"{path}, line {layout.header_line + reader.line_num}: {error}. Mend the quotes.") from error
@@ -71,7 +75,7 @@ class Numbers:
         if "," in text:
             grouped = _GROUPED.fullmatch(text)
             if grouped and not grouped[1] and not self._has_decimal_commas:
-                raise ValueError(f"the comma in {text!r} could mark decimals or thousands")
+                raise Doubt(f"the comma in {text!r} could mark decimals or thousands")
             self._has_decimal_commas |= not grouped
             text = text.replace(",", "" if grouped and grouped[1] else ".")
         try:
@@ -84,7 +88,7 @@ class Numbers:
         if text and re.fullmatch(r"[1-9]\d{0,2}(?:[, \u00a0\u202f']\d{3})+", text):
             text = re.sub(r"\D", "", text)
         elif text and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
-            raise ValueError(f"the point in {text!r} could mark decimals or thousands")
+            raise Doubt(f"the point in {text!r} could mark decimals or thousands")
         value = self.real(text and text.removesuffix("+"))
         if value is not None and not (abs(value) < 2**31 and value.is_integer()):
             raise ValueError(f"{text!r} is not a whole number of a likely size")

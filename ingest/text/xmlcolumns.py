@@ -15,16 +15,15 @@ import numpy as np
 import pyarrow as pa
 from lxml import etree
 
-from ingest.errors import UserError
+from ingest.errors import FAULTS, UserError
 from ingest.limits import MAX_RECORD_BYTES, MAX_XML_DEPTH
 from ingest.text.xmlspelling import unescape, with_plain_tags
 from ingest.text.xmlstream import Element, document_chunks, elements
 
 BLOCK_BYTES = 2**21
-# What reading a record raises when an attribute is bad, missing or dangling.
-FAULTS = (ValueError, TypeError, KeyError, OverflowError, UserError)
 
 _PADDING = b" " * 64  # Names are compared eight bytes at a time, also at the ends of a block.
+_ATTRIBUTE = re.compile(r'\s([^\s=]+)="[^"]*"')
 _NAME = re.compile(rb"<([^\s/>]+)")
 
 
@@ -41,6 +40,7 @@ class Markup:
         self._quotes_before = np.searchsorted(self._quotes, self._starts)
         self._ends = np.flatnonzero(self._bytes == ord(">"))
         self.n_tags = len(self._starts)
+        self.unreadable: list[tuple[int, str]] = []  # Tags, and the text that is no number.
         self.is_plain = self._check_plain()
         if self.is_plain:
             is_end = self._bytes[self._starts + 1] == ord("/")
@@ -150,16 +150,33 @@ class Markup:
         return column
 
     def numbers(self, tags: np.ndarray, column: pa.StringArray, convert: Callable[[str], Any] = float) -> list[Any]:
-        """None where the attribute is absent or empty; anything else that is no number is a `UserError`."""
+        """None where the attribute is absent or empty, or is no number, which `unreadable` then notes."""
         try:
             numbers = column.cast(pa.int64() if convert is int else pa.float64())
             return numbers.to_pylist() if numbers.null_count else as_list(numbers)
         except pa.ArrowInvalid:
             found = []
             for tag, text in zip(tags, as_list(column), strict=True):
-                with self.blaming(tag):
+                try:
                     found.append(convert(text) if text else None)
+                except ValueError:
+                    found.append(None)
+                    self.unreadable.append((tag, text))
             return found
+
+    def attributes(self, owners: np.ndarray, seen: dict[int, list[str]]) -> None:
+        """Add to `seen` each new kind of tag from the first of `owners` on: its attributes, as `element@attribute`."""
+        tags = np.arange(owners[0], min(self.last_tags(owners[-1:])[0] + 1, self.n_tags))
+        tags = tags[self._quotes_after[tags] > self._quotes_before[tags]]
+        # The last three letters of its attributes' names tell one kind from another well enough.
+        sums = np.cumsum(self._words[self._quotes[::2] - 8] >> np.uint64(32) & np.uint64(0xFFFFFF))
+        sums = np.append(np.uint64(0), sums)
+        kinds = self._heads[tags] + sums[self._quotes_after[tags] // 2] - sums[self._quotes_before[tags] // 2]
+        for kind in pa.array(kinds).unique().to_pylist():
+            if kind not in seen:
+                tag = tags[np.argmax(kinds == np.uint64(kind))]
+                text = self._text[self._starts[tag] : self._ends[tag]].decode()
+                seen[kind] = [f"{text[1:].split()[0]}@{name}" for name in _ATTRIBUTE.findall(text)]
 
     def element(self, tag: int) -> Element:
         """As a tree, for the few records that are not worth columns."""
@@ -173,16 +190,12 @@ class Markup:
         end = self._starts[tag] if tag < len(self._starts) else None
         return self._line + int(np.count_nonzero(self._bytes[:end] == ord("\n")))
 
-    def error(self, tag: int, error: Exception) -> UserError:
-        causes = {
-            TypeError: "an attribute is missing",
-            KeyError: f"it refers to {error}, which is not defined",
-        }
+    def place(self, tag: int) -> str:
         name = _NAME.findall(self._text, self._starts[tag], self._ends[tag])[0].decode()
-        return UserError(
-            f"{self.path}, in the <{name}> at line {self.line(tag)}: "
-            f"{causes.get(type(error), str(error).rstrip('.'))}. Export the file again."
-        )
+        return f"in the <{name}> at line {self.line(tag)}"
+
+    def error(self, tag: int, error: Exception) -> UserError:
+        return UserError(f"{self.path}, {self.place(tag)}: {cause_in_xml(error)}. Export the file again.")
 
     @contextmanager
     def blaming(self, tag: int) -> Iterator[None]:
@@ -226,6 +239,11 @@ def blocks(path: Path, *records: str) -> Iterator[Markup]:
         held, line, depth = markup.hold_back(records)
         pending = held + pending
         yield markup
+
+
+def cause_in_xml(error: Exception) -> str:
+    causes = {TypeError: "an attribute is missing", KeyError: f"it refers to {error}, which is not defined"}
+    return causes.get(type(error), str(error).rstrip("."))
 
 
 def as_list(column: pa.Array) -> list[Any]:

@@ -70,6 +70,23 @@ def elements(path: Path, *local_names: str) -> Iterator[Element]:
             )
 
 
+class Fields:
+    """The attributes, as `element@attribute`, and the elements with text that some records have."""
+
+    def __init__(self) -> None:
+        self._kinds: set[tuple[str, ...]] = set()
+
+    def add(self, record: Element) -> None:
+        self._kinds.update((each.tag, "text" if each.text else "", *each.keys()) for each in record.iter(etree.Element))
+
+    def other_than(self, read: str) -> list[str]:
+        names: set[str] = set()
+        for tag, text, *attributes in self._kinds:
+            tag = tag.rpartition("}")[2]
+            names.update([tag] * bool(text), (f"{tag}@{name.rpartition('}')[2]}" for name in attributes))
+        return [name for name in names if not re.fullmatch(read, name)]
+
+
 def document_chunks(path: Path, size: int) -> Iterator[bytes]:
     """The document as UTF-8, whatever it declares, without the blank lines that may precede it."""
     chunks = utf8_chunks(path, size, _declared_encoding(path))

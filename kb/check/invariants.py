@@ -9,7 +9,7 @@ KEYS = {
     "scans": ["spectrum_id", "run_id, native_id"],
     "peaks": ["spectrum_id"],
     "precursors": ["precursor_id", "peptidoform, charge"],
-    "psms": ["psm_id", "search_id, spectrum_id, rank"],
+    "psms": ["psm_id", "search_id, spectrum_id, component, rank"],
     "proteins": ["protein_id"],
     "peptide_proteins": ["sequence, protein_id, start"],
     "explained_intensities": ["psm_id, fragment_tolerance_da, precursor_exclusion_th"],
@@ -48,7 +48,7 @@ RULES = {
         from searches
         left join (
             select
-                search_id, count(*) filter (where rank = 1) as n_best,
+                search_id, count(distinct spectrum_id) as n_best,
                 count(*) filter (where is_accepted and not is_decoy) as n_accepted_targets,
                 count(*) filter (where is_accepted and is_decoy) as n_accepted_decoys
             from psms

@@ -13,6 +13,12 @@ from kb.cli.terminal import messages_shown
 PATH = click.Path(path_type=Path)
 
 library_option = click.option("--library", default="main", show_default=True, metavar="NAME", help="The library.")
+fixed_option = click.option(
+    "--fixed",
+    multiple=True,
+    metavar="NAME@SITES",
+    help="A fixed modification that the file leaves out, as in TMT6plex@^K. Repeatable.",
+)
 format_option = click.option(
     "--format", "style", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True
 )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kb.cli import reports
-from kb.cli.command import PATH, on_database, pairs
+from kb.cli.command import PATH, fixed_option, on_database, pairs
 from kb.cli.terminal import say
 from kb.names import ENGINES, ENZYMES, KINDS, PRESETS
 
@@ -37,10 +37,11 @@ def dataset_options(command: Callable[..., None]) -> Callable[..., None]:
 @on_database
 @click.argument("files", metavar="FILE...", nargs=-1, type=PATH)
 @dataset_options
-@click.option("--dry-run", is_flag=True, help="Show what is recognised, paired and linked, and change nothing.")
+@click.option("--dry-run", is_flag=True, help="Show what is recognised, linked and not read, and change nothing.")
 @click.option(
     "--column", multiple=True, metavar="ROLE=NAME", help="A plain table's column, as in peptide=Seq. Repeatable."
 )
+@fixed_option
 @click.option(
     "--score",
     metavar="NAME[:KIND]",
@@ -71,7 +72,7 @@ def ingest(
     """
     searches = base.ingest(files, metadata=pairs("--meta", meta), columns=pairs("--column", column), **options)
     if options["dry_run"]:
-        reports.print_pairing(searches.attrs)
+        reports.print_dry_run(searches.attrs)
     reports.print_searches(searches)
     if options["dry_run"]:
         say("This was a dry run: nothing was stored.")

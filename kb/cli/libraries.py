@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kb.cli import reports
-from kb.cli.command import PATH, library_option, on_database, pairs
+from kb.cli.command import PATH, fixed_option, library_option, on_database, pairs
 from kb.cli.terminal import say
 from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, SPECTRUM_METHODS, TABLES
 
@@ -81,8 +81,18 @@ def build(
 @on_database
 @click.argument("file", metavar="LIBRARY_FILE", type=PATH)
 @click.option("--library", required=True, metavar="NAME", help="The name to give it.")
+@fixed_option
+@click.option("--dry-run", is_flag=True, help="Show what is read and what is not, and change nothing.")
 @entry_options
-def import_(base: "KnowledgeBase", file: Path, library: str, others: tuple[str, ...], **named: Any) -> None:
+def import_(
+    base: "KnowledgeBase",
+    file: Path,
+    library: str,
+    fixed: tuple[str, ...],
+    dry_run: bool,
+    others: tuple[str, ...],
+    **named: Any,
+) -> None:
     """Read another program's library.
 
     It can be msp, sptxt, mzSpecLib, blib or annotated MGF. Replicates in the file merge into a consensus.
@@ -92,7 +102,12 @@ def import_(base: "KnowledgeBase", file: Path, library: str, others: tuple[str, 
     Example:
       kb import lab.duckdb human_hcd.msp --library nist
     """
-    reports.print_release(base, base.import_library(file, library, **_settings(others, named)))
+    release = base.import_library(file, library, fixed=fixed, dry_run=dry_run, **_settings(others, named))
+    if dry_run:
+        reports.print_dry_run(release.attrs)
+        say(f"This was a dry run: {release.n_precursors[0]:,} precursors were read, and nothing was stored.")
+    else:
+        reports.print_release(base, release)
 
 
 @click.command()

@@ -1,5 +1,6 @@
 """What the commands print of searches, releases and the whole file."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kb.cli.tables import count, percent, print_frame, print_rows
@@ -31,12 +32,16 @@ def print_searches(searches: "pd.DataFrame") -> None:
         )
 
 
-def print_pairing(found: dict[Any, Any]) -> None:
-    for names, rows in (
-        (["file", "holds", "format", "decoy rule"], found["files"]),
-        (["search", "run", "spectrum file", "linked by", "spectra"], found["links"]),
-    ):
-        print_rows(names, [list(row.values()) for row in rows])
+def print_dry_run(found: dict[Any, Any]) -> None:
+    print_rows(["file", "holds", "format", "decoy rule"], [list(row.values())[:-1] for row in found["files"]])
+    print()
+    for row in found["files"]:
+        if row["unread_fields"]:
+            print(f"Not read in {Path(row['path']).name}: {', '.join(row['unread_fields'])}.\n")
+    if "links" in found:
+        print_rows(
+            ["search", "run", "spectrum file", "linked by", "spectra"], [list(row.values()) for row in found["links"]]
+        )
         print()
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ingest.annotations import decoys
-from ingest.schemas import Report
+from ingest.report import Report
 from kb.evidence.sources import Source
 from kb.export.text import one_line, with_peak_lines
 

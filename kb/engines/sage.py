@@ -18,7 +18,7 @@ import sagepy_connector as sage
 from ingest.annotations import decoys, fasta
 from ingest.errors import UserError
 from ingest.peptides.peptidoform import join
-from ingest.schemas import Report
+from ingest.report import Report
 from ingest.spectra import mgf
 from kb.engines.settings import HEAVIEST, HITS_KEPT, LIGHTEST, LONGEST, MOST_VARIABLE_MODIFICATIONS, SHORTEST, Job
 from kb.spectra.tolerance import Tolerance

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pyteomics.parser import psims_rules, std_amino_acids
+
 from ingest.errors import UserError
 from ingest.peptides.peptidoform import modification_mass
 from kb.names import ENZYMES, PRESETS, one_of
@@ -14,10 +16,8 @@ HITS_KEPT, MOST_VARIABLE_MODIFICATIONS = 5, 2
 SHORTEST, LONGEST, LIGHTEST, HEAVIEST = 7, 40, 500.0, 5000.0
 HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS = Tolerance(ppm=20), Tolerance(0.5)
 
-# Each enzyme's residues, and the residue before which it does not cut.
-_CLEAVAGES = dict(
-    zip(ENZYMES, [("KR", "P"), ("KR", ""), ("K", ""), ("R", "P"), ("DE", "P"), ("FWYL", "P")], strict=True)
-)
+# The PSI-MS vocabulary's names.
+_RULES = dict(zip(ENZYMES, ("Trypsin", "Trypsin/P", "Lys-C/P", "Arg-C", "V8-DE", "Chymotrypsin"), strict=True))
 _MODIFICATION = re.compile(r"(.+)@([\^\[$]?)([A-Z]*)")
 
 
@@ -57,7 +57,12 @@ class SearchSettings:
 
     @property
     def cleavage(self) -> tuple[str, str]:
-        return _CLEAVAGES[self.enzyme]
+        """The residues after which the enzyme cuts, and those before which it does not."""
+        rule = re.compile(psims_rules[_RULES[self.enzyme]])
+        sites = "".join(letter for letter in std_amino_acids if rule.match(f"{letter}A", 1))
+        return "".join(sorted(sites)), "".join(
+            letter for letter in std_amino_acids if not rule.match(sites[0] + letter, 1)
+        )
 
 
 class Job(NamedTuple):

@@ -11,6 +11,7 @@ from ingest.text.streams import sha256
 from kb import progress
 from kb.evidence import runs
 from kb.evidence.background import Pool, read_background_peptides
+from kb.evidence.completion import complete
 from kb.evidence.datasets import Dataset
 from kb.evidence.fastas import add_fasta
 from kb.evidence.request import Inputs, Judging, Request
@@ -23,6 +24,7 @@ from kb.evidence.sources import Source, find_sources
 from kb.evidence.storing import SpectraByRun, store_searches
 from kb.names import some
 from kb.store.rows import Operation, column, records
+from kb.store.spool import scratch_file
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +44,9 @@ def add_dataset(con: Connection, request: Request, database: Path, *own_results:
             shards = apply_rescorings(con, writer.write(results))
             searches = plan_searches(shards, judging)
             spectra = _read_spectra(writer, shards, by_role["spectra"], inputs.identifications_only)
+            for shard in shards:
+                own = {run: spectra[shard.source.path, run] for run in shard.queries_by_run}
+                complete(shard, own, scratch_file(con, ".parquet"))
             store_searches(dataset, searches, spectra, fasta_ids, judging, pool)
     for source in by_role["samples"]:
         add_sample_sheet(dataset, source)
@@ -83,7 +88,9 @@ def _sources_by_role(inputs: Inputs, own_results: Sequence[Source]) -> dict[str,
     for source in find_sources([*inputs.files, *inputs.fasta], inputs.columns):
         if source.format.role not in by_role:
             raise UserError(f"{source.path} is a spectral library. Read it with `kb import`.")
-        by_role[source.format.role].append(source)
+        by_role[source.format.role].append(
+            source.with_fixed(inputs.fixed) if source.format.role == "results" else source
+        )
     if by_role["spectra"] and not by_role["results"]:
         names = some([source.path.name for source in by_role["spectra"]])
         raise UserError(
@@ -139,7 +146,7 @@ def _read_spectra(
     writer: ShardFolder, results: Sequence[Shard], offered: Sequence[Source], identifications_only: bool
 ) -> SpectraByRun:
     paired = {
-        (shard.path, run): source
+        (shard.source.path, run): source
         for shard in results
         for run, source in runs.pair_runs(shard, offered, identifications_only).items()
     }

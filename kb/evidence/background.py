@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ingest.errors import UserError
 from ingest.peptides.notations import canonical
 from ingest.peptides.peptidoform import parse
-from ingest.schemas import Report
+from ingest.report import Report
 from ingest.text.streams import lines, sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.request import Background

@@ -7,7 +7,7 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
 from kb.evidence.request import Description
 from kb.names import some
 from kb.store.rows import Operation, column, insert_row, next_id, records, scalar
@@ -81,12 +81,20 @@ class Dataset:
             sha256=checksum,
             decoy_rule=decoy_rule,
             operation_id=self.operation.record(),
+            decisions=report.decisions,
+            unread_fields=sorted(report.unread),
         )
+        for decision in report.decisions:
+            log.info("%s: %s.", path.name, decision)
         for warning in report.warnings:
             log.warning("%s: %s", path.name, warning)
         for reason, n_records in sorted(report.left_out.items()):
             self.leave_out(file_id, path, reason, n_records)
         return file_id
+
+    def note(self, file_id: int, path: Path, decision: str) -> None:
+        log.info("%s: %s.", path.name, decision)
+        self.con.execute("update source_files set decisions = decisions || [?] where file_id = ?", [decision, file_id])
 
     def leave_out(self, file_id: int, path: Path, reason: str, n_records: int) -> None:
         if n_records:

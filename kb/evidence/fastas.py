@@ -7,7 +7,8 @@ import pyarrow as pa
 from ingest.annotations import decoys
 from ingest.annotations.accessions import accession
 from ingest.errors import UserError
-from ingest.schemas import PROTEINS, Report
+from ingest.report import Report
+from ingest.schemas import PROTEINS
 from ingest.text.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.mapping import map_peptides

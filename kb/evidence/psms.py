@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
 
+from ingest.peptides.masses import ISOTOPE
 from kb.evidence.runs import LinkedRun
 from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
-from kb.spectra.annotation import ISOTOPE
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
 from kb.store.rows import arrow, insert_arrow, insert_row, next_id
@@ -130,14 +130,15 @@ def store_psms(con: Connection, fragmentation: str | None) -> None:
                 and median(abs(precursor_error_ppm)) > {COARSE_PPM}
         )
         select
-            $first_id - 1 + row_number() over (order by judged.search_id, judged.spectrum_id, rank) as psm_id,
+            $first_id - 1 + row_number() over (order by judged.search_id, judged.spectrum_id, judged.component, rank)
+                as psm_id,
             judged.search_id, judged.spectrum_id, precursor_id, rank, judged.engine_rank, score, q_value, pep,
             is_decoy, is_accepted, passes_threshold, is_adjusted, judged.is_background,
             precursor_error_ppm, precursor_error_da,
             coalesce($fragmentation, raw_hits.fragmentation, inferred.fragmentation) as fragmentation,
             coalesce(raw_hits.is_ion_trap, inferred.is_ion_trap, false) as is_ion_trap,
             coalesce(is_coarse_precursor, false) as is_coarse_precursor,
-            coalesce(proteins, []) as reported_proteins, scores as engine_scores
+            coalesce(proteins, []) as reported_proteins, scores as engine_scores, judged.component, own_precursor_mz
         from judged
         join raw_hits using (hit_id)
         join errors using (hit_id)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ingest.errors import UserError
+from ingest.peptides.fixed_modifications import declared
 from kb.names import KINDS, check_name, one_of
 
 # `run_metadata` gives these keys itself.
@@ -34,6 +35,10 @@ class Inputs:
     columns: Mapping[str, str] = field(default_factory=dict)
     identifications_only: bool = False
     scheduler: str | None = None
+    fixed: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        declared(self.fixed)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ _KEYED = r"""
 select
     file_row_number as row, name, replace(sequence, 'I', 'L') as peptide, charge, peptidoform, rank, scores,
     coalesce(try_cast(regexp_extract(native_id, 'scan=(\d+)', 1) as integer), scan, index + 1) as number, scan
-from read_parquet($path, file_row_number = true) join run_names using (run)
+from read_parquet($path, file_row_number = true, hive_partitioning = false) join run_names using (run)
 """
 # A rescored PSM may lack its fixed modifications, so it goes to the hit of its sequence that is most like it.
 _MATCHED = """
@@ -83,7 +83,7 @@ def _rescored(con: Connection, search: Shard, rescoring: Shard) -> Shard:
         """
         copy (
             select hit.* exclude (file_row_number) replace (map_concat(hit.scores, matched.scores) as scores)
-            from read_parquet($source, file_row_number = true) as hit
+            from read_parquet($source, file_row_number = true, hive_partitioning = false) as hit
             left join (select distinct on (row) * from matched order by row, own_row) as matched
                 on row = file_row_number
             order by file_row_number

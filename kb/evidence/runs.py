@@ -7,22 +7,18 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
 from ingest.linking import link
 from ingest.pairing import MissingSpectra, find_spectra, run_name
-from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
 from kb.evidence.datasets import Dataset
-from kb.evidence.shards import Shard
+from kb.evidence.shards import Shard, spectrum_headers, top_hits
 from kb.evidence.sources import Source
 from kb.store.rows import insert_row, next_id, registered, scalar
 
 log = logging.getLogger(__name__)
-
-_HEADERS = [name for name in SPECTRA.names if name not in ("mz", "intensity")] + ["spectrum_key", "peaks_key"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,9 @@ def pair_runs(results: Shard, offered: Sequence[Source], identifications_only: b
         try:
             path = find_spectra(run, results.source.path, list(by_path), is_only_run=len(results.queries_by_run) == 1)
         except MissingSpectra as error:
+            if not identifications_only and (own := results.source.format.own_spectra(run)):
+                paired[run] = Source(results.source.path, own)
+                continue
             if not identifications_only:
                 raise UserError(f"{error} To keep the results without spectra, pass --identifications-only.") from error
             path = None
@@ -58,7 +57,9 @@ def create_located(con: Connection) -> None:
             shard varchar, search_id integer, query integer, run_id integer, spectrum_index integer,
             native_id varchar, scan integer, precursor_mz double, rt_seconds double, ion_mobility double,
             collision_energy float, spectrum_key ubigint, peaks_key ubigint, fragmentation varchar,
-            is_ion_trap boolean, is_background boolean
+            is_ion_trap boolean, is_background boolean, ion_mobility_unit varchar, faims_cv float,
+            isolation_low double, isolation_high double, reported_mz double, is_co_isolated boolean,
+            stated_component tinyint, calculated_mz double
         )
         """
     )
@@ -74,12 +75,9 @@ def locate(
 ) -> LinkedRun:
     """Add one run's queries to `located`."""
     con = dataset.con
-    queries = pq.read_table(
-        results.path,
-        columns=["query", "charge", "calculated_mz", *SPECTRUM_REFERENCE.names],
-        filters=[("run", "=", run), ("is_top", "=", True)],
-    )
-    name = run_name(spectra.source.path) if spectra else run_name(run) or run_name(results.source.path)
+    queries = top_hits(results, run)
+    is_apart = spectra and spectra.source.path != results.source.path
+    name = run_name(spectra.source.path) if spectra and is_apart else run_name(run) or run_name(results.source.path)
     run_id = _run_id(dataset, name, spectra)
     parameters = {
         "shard": str(results.path),
@@ -92,6 +90,13 @@ def locate(
         method = "no spectra"
         with registered(con, "queries", queries):
             con.execute(f"insert into located by name select {shared}, {_FROM_RESULTS}", parameters | {"run": name})
+        query = "select count(*) from located where shard = ? and run_id = ? and native_id like '% repeat=%'"
+        if n_repeats := scalar(con, query, [str(results.path), run_id]):
+            log.warning(
+                "%s: %s spectra repeat an identifier at another time, and are kept apart.",
+                results.source.path.name,
+                f"{n_repeats:,}",
+            )
     else:
         method, linked = _link(dataset, results, queries, spectra)
         with registered(con, "linked", linked):
@@ -102,34 +107,73 @@ def locate(
 
 
 _FROM_SPECTRA = """
-    index as spectrum_index, native_id, scan, precursor_mz, coalesce(rt_seconds, reported_rt) as rt_seconds,
-    ion_mobility, collision_energy, spectrum_key, peaks_key, fragmentation, is_ion_trap
+    index as spectrum_index, native_id, scan, precursor_mz, coalesce(rt_seconds, reported_rt_seconds) as rt_seconds,
+    coalesce(ion_mobility, reported_ion_mobility) as ion_mobility,
+    if(ion_mobility is null, reported_ion_mobility_unit, ion_mobility_unit) as ion_mobility_unit,
+    coalesce(faims_cv, reported_faims_cv) as faims_cv, isolation_low, isolation_high,
+    collision_energy, spectrum_key, peaks_key, fragmentation, is_ion_trap, is_co_isolated,
+    reported_observed_mz as reported_mz, reported_component as stated_component, reported_calculated_mz as calculated_mz
     from linked
 """
 # With no file to check against, a scan number counts only where no native ID contradicts it.
+# Queries that share a name but not a time are of different spectra.
 _FROM_RESULTS = r"""
-    index as spectrum_index,
-    coalesce(native_id, 'scan=' || scan, 'index=' || index, title, 'query=' || query) as native_id,
-    if(queries.native_id is null, scan, try_cast(regexp_extract(queries.native_id, '(?:^|scan=)(\d+)$', 1) as integer))
+    index as spectrum_index, name || repeated as native_id,
+    if(named.native_id is null, scan, try_cast(regexp_extract(named.native_id, '(?:^|scan=)(\d+)$', 1) as integer))
         as scan,
-    observed_mz as precursor_mz, rt_seconds,
+    observed_mz as precursor_mz, rt_seconds, ion_mobility, ion_mobility_unit, faims_cv, false as is_co_isolated,
+    observed_mz as reported_mz, component as stated_component, calculated_mz,
     md5_number_lower(
-        $run || '/' || coalesce(queries.native_id, queries.scan::varchar, index::varchar, title, query::varchar)
+        $run || '/' || coalesce(named.native_id, named.scan::varchar, index::varchar, title, query::varchar) || repeated
     ) as spectrum_key
-    from queries
+    from (
+        select
+            *, coalesce(native_id, 'scan=' || scan, 'index=' || index, title, 'query=' || query) as name,
+            dense_rank() over (partition by name order by round(rt_seconds, 1)) - 1 as n_earlier,
+            if(n_earlier = 0 or rt_seconds is null, '', ' repeat=' || n_earlier) as repeated
+        from queries
+    ) as named
+"""
+# Queries of one spectrum are of one precursor unless their m/z are further apart than this.
+_SAME_PRECURSOR_TH = 0.05
+# A hit has a precursor of its own if the results' is not the selected ion, or is a better pick among its isotopes.
+_WITH_COMPONENTS = f"""
+with ions as (
+    select
+        *, coalesce(reported_mz, precursor_mz) as ion_mz,
+        coalesce(ion_mz - lag(ion_mz) over by_mz > {_SAME_PRECURSOR_TH}, false) as is_apart
+    from located
+    window by_mz as (partition by search_id, spectrum_id order by ion_mz)
+),
+numbered as (
+    select *, sum(is_apart::integer) over (partition by search_id, spectrum_id order by ion_mz) as ion from ions
+)
+select
+    * exclude (ion_mz, is_apart, ion, calculated_mz),
+    least(dense_rank() over by_ion, 127)::tinyint as component,
+    case
+        when is_co_isolated then reported_mz
+        when abs(reported_mz - precursor_mz) <= 0.02 then null
+        when abs(reported_mz - calculated_mz) < abs(precursor_mz - calculated_mz) then reported_mz
+    end as own_precursor_mz
+from numbered
+window by_ion as (partition by search_id, spectrum_id order by is_co_isolated, coalesce(stated_component, 1), ion)
 """
 
 
 def store_scans(con: Connection) -> None:
-    """Store the located spectra that are new, and give every row of `located` its `spectrum_id`."""
-    stored = "(select run_id, native_id, spectrum_id from scans where run_id in (select run_id from located))"
+    """Store the located spectra that are new, and give every row of `located` its `spectrum_id` and `component`."""
+    stored = """(
+        select run_id, native_id, spectrum_id, precursor_mz as stored_mz
+        from scans where run_id in (select run_id from located)
+    )"""
     con.execute(
         f"""
         insert into scans by name
         select
             ? - 1 + row_number() over (order by run_id, spectrum_index, scan, native_id) as spectrum_id,
             run_id, spectrum_index, native_id, scan, precursor_mz, rt_seconds, ion_mobility, collision_energy,
-            spectrum_key, peaks_key
+            spectrum_key, peaks_key, ion_mobility_unit, faims_cv, isolation_low, isolation_high
         from (
             select distinct on (run_id, native_id) *
             from located anti join {stored} using (run_id, native_id)
@@ -139,11 +183,18 @@ def store_scans(con: Connection) -> None:
         """,
         [next_id(con, "scans", "spectrum_id")],
     )
-    con.execute(f"create or replace temp table located as from located join {stored} using (run_id, native_id)")
+    con.execute(
+        f"""
+        create or replace temp table located as
+        select * exclude (stored_mz) replace (stored_mz as precursor_mz)
+        from located join {stored} using (run_id, native_id);
+        create or replace temp table located as {_WITH_COMPONENTS}
+        """
+    )
 
 
 def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -> tuple[str, pa.Table]:
-    headers = pq.read_table(spectra.path, columns=_HEADERS)
+    headers = spectrum_headers(spectra)
     links = link(queries, headers)
     is_linked = links.rows >= 0
     if 2 * is_linked.sum() <= len(is_linked):
@@ -158,7 +209,15 @@ def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -
         dataset.leave_out(file_id, results.source.path, f"not linked: {reason}", n_queries)
     kept = queries.filter(is_linked)
     linked = headers.take(np.compress(is_linked, links.rows))
-    return links.method, linked.append_column("query", kept["query"]).append_column("reported_rt", kept["rt_seconds"])
+    for name in kept.column_names:
+        linked = linked.append_column(name if name == "query" else f"reported_{name}", kept[name])
+    if n_others := int(links.is_co_isolated.sum()):
+        dataset.note(
+            file_id,
+            results.source.path,
+            f"{n_others:,} queries are of co-isolated precursors in {spectra.source.path.name}",
+        )
+    return links.method, linked.append_column("is_co_isolated", pa.array(links.is_co_isolated[is_linked]))
 
 
 def _run_id(dataset: Dataset, name: str, spectra: Shard | None) -> int:

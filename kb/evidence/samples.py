@@ -4,7 +4,8 @@ import logging
 
 import pyarrow as pa
 
-from ingest.schemas import SAMPLES, Report
+from ingest.report import Report
+from ingest.schemas import SAMPLES
 from ingest.text.streams import sha256
 from kb.evidence.datasets import Dataset
 from kb.evidence.sources import Source

@@ -18,7 +18,6 @@ log = logging.getLogger(__name__)
 # Probabilities are printed to four decimals, so 1.0000 means no more than this.
 LEAST_ERROR_OF_A_PROBABILITY = 5e-5
 DECOY_LEAD_SIGMAS = 5
-_BOUNDS = {"e_value": (0, None), "p_value": (0, 1), "pep": (0, 1), "probability": (0, 1)}
 
 
 def judge(con: Connection, searches: Sequence[Search], kind: str, judging: Judging) -> None:
@@ -27,7 +26,7 @@ def judge(con: Connection, searches: Sequence[Search], kind: str, judging: Judgi
         search_id: summary
         for search_id, *summary in con.execute(
             """
-            select search_id, bool_or(is_decoy and raw_score is not null), min(raw_score), max(raw_score)
+            select search_id, bool_or(is_decoy and raw_score is not null), count(raw_score)
             from hits join (select hit_id, raw_score from raw_hits) using (hit_id)
             group by search_id
             """
@@ -35,8 +34,12 @@ def judge(con: Connection, searches: Sequence[Search], kind: str, judging: Judgi
     }
     methods = {}
     for search in searches:
-        has_decoys, lowest, highest = summaries[search.search_id]
-        _check_range(search, lowest, highest)
+        has_decoys, n_scored = summaries[search.search_id]
+        if not n_scored:
+            raise UserError(
+                f"{search.name}: no linked hit has a value of {search.score.name} that a score of kind "
+                f"{search.score.kind} can have. Choose with --score NAME:KIND."
+            )
         methods[search.search_id] = fdr_method(search, has_decoys or judging.searched_decoys, kind, judging.vouch)
     columns = {
         "search_id": list(methods),
@@ -82,17 +85,6 @@ def judge(con: Connection, searches: Sequence[Search], kind: str, judging: Judgi
         select *, rank = 1 and passes_threshold as is_accepted from judged_hits('scored')
         """
     )
-
-
-def _check_range(search: Search, lowest: float | None, highest: float | None) -> None:
-    if lowest is None or highest is None:
-        raise UserError(f"{search.name}: no linked hit has a value for {search.score.name}. Choose with --score.")
-    low, high = _BOUNDS.get(search.score.kind, (None, None))
-    if (low is not None and lowest < low) or (high is not None and highest > high):
-        raise UserError(
-            f"{search.name}: {search.score.name} runs from {lowest:g} to {highest:g}, which a score of kind "
-            f"{search.score.kind} cannot. Give its kind with --score NAME:KIND."
-        )
 
 
 def _check_direction(con: Connection, search: Search) -> None:

@@ -22,17 +22,17 @@ GZIP_RATIO = 8
 class ShardFolder:
     def __init__(self, folder: Path, scheduler: str | None) -> None:
         self.folder, self._scheduler = folder, scheduler
-        self._shards: dict[Path, Shard] = {}
+        self._shards: dict[Source, Shard] = {}
         self.checksums: dict[Path, str] = {}
 
     def write(self, sources: Sequence[Source], meanwhile: workers.Work = workers.nothing) -> list[Shard]:
         """A shard for each source."""
-        new = sorted({s for s in sources if s.path not in self._shards}, key=lambda s: (-_cost(s), s.path))
-        kept = {source.path: shard for source in new if (shard := finished_shard(source, self._path(source)))}
+        new = sorted({s for s in sources if s not in self._shards}, key=lambda s: (-_cost(s), s.path))
+        kept = {source: shard for source in new if (shard := finished_shard(source, self._path(source)))}
         if kept:
             log.info("Resuming: %s files were already read.", f"{len(kept):,}")
         self._shards |= kept
-        waiting = [source for source in new if source.path not in kept]
+        waiting = [source for source in new if source not in kept]
         tasks = [(source, self._path(source), self.checksums.get(source.path)) for source in waiting]
         is_parallel = sum(map(_cost, waiting[1:])) >= MIN_BYTES_FOR_WORKERS
         with progress.step("Reading files", sum(map(_cost, waiting))) as advance:
@@ -44,9 +44,9 @@ class ShardFolder:
                     raise UserError(
                         f"The workers' {self.folder} is not this machine's. Put the file on shared storage."
                     )
-                self._shards[shard.source.path] = shard
+                self._shards[shard.source] = shard
                 advance(_cost(shard.source))
-        return [self._shards[source.path] for source in sources]
+        return [self._shards[source] for source in sources]
 
     def _path(self, source: Source) -> Path:
         stat = source.path.stat()

@@ -12,14 +12,22 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
+from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
 from ingest.text.streams import sha256
 from kb.evidence.sources import Source
 from kb.spectra.arrays import Peaks
 from kb.spectra.fingerprints import peaks_keys, spectrum_keys
 from kb.spectra.peptides import precursor_mz
 
-_SUMMARY: dict[str, type] = {"sha256": str, "n_rows": int, "identifiers": set, "n_flagged_decoys": int}
+_HEADERS = [name for name in SPECTRA.names if name not in ("mz", "intensity")] + ["spectrum_key", "peaks_key"]
+_SUMMARY: dict[str, type] = {
+    "sha256": str,
+    "n_rows": int,
+    "identifiers": set,
+    "n_flagged_decoys": int,
+    "has_label_states": bool,
+}
 _SUMMARY |= {"queries_by_run": Counter, "top_hits_by_score": Counter}
 
 
@@ -35,6 +43,7 @@ class Shard:
     top_hits_by_score: Counter[str] = field(default_factory=Counter)
     identifiers: set[str] = field(default_factory=set)
     n_flagged_decoys: int = 0
+    has_label_states: bool = False
     rescorings: list["Shard"] = field(default_factory=list)
 
 
@@ -46,7 +55,7 @@ def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
     extend = _with_keys if source.format.role == "spectra" else _with_precursors
     writer = None
     try:
-        for batch in source.format.read(source.path, shard.report):
+        for batch in source.format.read(source.path, shard.report, path.parent):
             if batch.num_rows == 0:
                 continue
             extended = extend(batch, shard)
@@ -80,6 +89,20 @@ def finished_shard(source: Source, path: Path) -> Shard | None:
     return Shard(source, path, report=report, **{name: kind(summary[name]) for name, kind in _SUMMARY.items()})
 
 
+def top_hits(results: Shard, run: str, *columns: str) -> pa.Table:
+    """The best hit of each of a run's queries, with what `linking` needs."""
+    return pq.read_table(
+        results.path,
+        columns=["query", "charge", "calculated_mz", *SPECTRUM_REFERENCE.names, *columns],
+        filters=[("run", "=", run), ("is_top", "=", True)],
+        partitioning=None,
+    )
+
+
+def spectrum_headers(spectra: Shard) -> pa.Table:
+    return pq.ParquetFile(spectra.path).read(_HEADERS)
+
+
 def _with_keys(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:
     peaks = Peaks.of(batch["mz"], batch["intensity"])
     numbers = batch["scan"].fill_null(0).to_numpy()
@@ -97,6 +120,7 @@ def _with_precursors(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:
     shard.top_hits_by_score.update(_counts(top["scores"].keys))
     shard.identifiers.update(batch["proteins"].flatten().unique().to_pylist())
     shard.n_flagged_decoys += pc.sum(batch["is_decoy"], min_count=0).as_py()
+    shard.has_label_states |= batch["label_state"].null_count < batch.num_rows
     batch = batch.append_column("is_top", pa.array(is_top))
     return batch.append_column("calculated_mz", pa.array(precursor_mz(batch["peptidoform"], batch["charge"])))
 

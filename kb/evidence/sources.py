@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ingest import formats
@@ -16,6 +16,9 @@ log = logging.getLogger(__name__)
 class Source:
     path: Path
     format: formats.Format
+
+    def with_fixed(self, modifications: Sequence[str]) -> "Source":
+        return Source(self.path, replace(self.format, fixed=tuple(modifications)))
 
 
 def find_sources(paths: Sequence[Path], columns: Mapping[str, str] | None = None) -> list[Source]:

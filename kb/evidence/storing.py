@@ -11,7 +11,7 @@ from kb import progress
 from kb.evidence import psms, runs
 from kb.evidence.background import Pool
 from kb.evidence.datasets import Dataset
-from kb.evidence.hits import stage_hits
+from kb.evidence.hits import count_unscored, stage_hits
 from kb.evidence.request import Judging
 from kb.evidence.scoring import judge
 from kb.evidence.searches import Search
@@ -39,6 +39,7 @@ def store_searches(
         for group in _merge_groups(searches):
             linked = _link(dataset, group, spectra, fasta_ids, pool.background_runs)
             stage_hits(dataset.con, group, pool.peptides)
+            count_unscored(dataset, group)
             judge(dataset.con, group, dataset.kind, judging)
             _store_psms(dataset.con, linked, judging.fragmentation)
             _store_summaries(dataset, group)
@@ -68,7 +69,7 @@ def _link(
                 source = each.source
                 file_ids.append(dataset.add_file(source.path, "results", source.format.name, each.sha256, each.report))
             for name in sorted(shard.queries_by_run):
-                run = runs.locate(dataset, search.search_id, shard, name, spectra[shard.path, name], background)
+                run = runs.locate(dataset, search.search_id, shard, name, spectra[shard.source.path, name], background)
                 linked[run.run_id] = run
         con.execute("insert into search_files select ?, unnest(?)", [search.search_id, sorted(set(file_ids))])
     if background and not column(con, "select 1 from located where is_background limit 1"):

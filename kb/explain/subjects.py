@@ -4,6 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection as Connection
+from pyteomics.usi import USI
 
 from ingest.errors import UserError
 from ingest.pairing import run_name
@@ -11,7 +12,7 @@ from ingest.peptides.notations import canonical
 from ingest.peptides.peptidoform import parse
 from kb.store.rows import column
 
-_USI = re.compile(r"mzspec:[^:]*:(?P<run>.+?):(?P<kind>scan|index):(?P<number>\d+)(?::(?P<peptide>.+))?", re.IGNORECASE)
+_KEYS = {"scan": "scan", "index": "spectrum_index", "nativeid": None}
 
 
 class Subject(NamedTuple):
@@ -68,18 +69,25 @@ class Peptide(NamedTuple):
 
 def spectra_named(con: Any, text: str) -> tuple[list[int], str | None]:
     """The IDs of a USI's spectra, and its peptide. The connection is to a knowledge base or to its snapshot."""
-    usi = _USI.fullmatch(text)
-    if not usi:
+    usi = USI.parse(text) if text.count(":") >= 4 else None
+    while usi and usi.scan_identifier_type.lower() not in _KEYS and usi.interpretation:  # A run's name may hold colons.
+        usi = USI.parse(f"mzspec::{':'.join(usi[3:])}")._replace(datafile=f"{usi.datafile}:{usi.scan_identifier_type}")
+    if not (
+        usi and usi.scan_identifier_type.lower() in _KEYS and re.fullmatch(r"\d{1,18}(,\d+)*", usi.scan_identifier)
+    ):
         raise UserError(f"Cannot read the USI {text!r}. It has the form mzspec:COLLECTION:RUN:scan:NUMBER.")
-    key = "scan" if usi["kind"].lower() == "scan" else "spectrum_index"
-    spectrum_ids = column(
-        con,
-        f"select spectrum_id from runs join scans using (run_id) where run in (?, ?) and {key} = ?",
-        [usi["run"], run_name(usi["run"]), int(usi["number"][:18])],
-    )
+    key, numbers = _KEYS[usi.scan_identifier_type.lower()], usi.scan_identifier.split(",")
+    found = con.execute(
+        "select spectrum_id, native_id from runs join scans using (run_id) where run in (?, ?) and "
+        + (f"{key} = ?" if key else "native_id like ?"),
+        [usi.datafile, run_name(usi.datafile), int(numbers[0]) if key else f"%={numbers[-1]}"],
+    ).fetchall()
+    spectrum_ids = [row[0] for row in found if key or re.findall(r"\d+", row[1]) == numbers]
     if not spectrum_ids:
-        raise UserError(f"No hit is stored for {usi['kind']} {usi['number']} of a run named {usi['run']!r}.")
-    return spectrum_ids, usi["peptide"]
+        raise UserError(
+            f"No hit is stored for {usi.scan_identifier_type} {usi.scan_identifier} of a run named {usi.datafile!r}."
+        )
+    return spectrum_ids, usi.interpretation or None
 
 
 def precursors_named(con: Any, text: str) -> list[int]:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ingest.peptides.peptidoform import HYDROGEN, RESIDUE_MASSES, WATER, modification_mass, parse
+from ingest.peptides.masses import HYDROGEN, RESIDUE_MASSES, WATER
+from ingest.peptides.peptidoform import modification_mass, parse
 from kb.export.text import one_line, preamble, sptxt_labels, stated_fdr, with_peak_lines
 
 # Unimod's names that SpectraST 5 has built in.

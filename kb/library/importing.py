@@ -1,7 +1,8 @@
 """`kb import`: another program's library as one of ours. Its replicates merge into a consensus."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.schemas import LIBRARY_ENTRIES, Report
+from ingest.report import Report
+from ingest.schemas import LIBRARY_ENTRIES
 from ingest.text.prefetching import begun, prefetched
 from ingest.text.streams import sha256
 from kb import progress
@@ -21,11 +23,13 @@ from kb.library.building import finish
 from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
 from kb.settings import Settings
 from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
+from kb.spectra.annotation import activations
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides, precursor_mz
 from kb.spectra.selection import spans, take, tallest
+from kb.spectra.shifts import LEAST_SHIFT_DA, is_shifted
 from kb.store.rows import Operation, arrow, batches, column, create_temporary, insert_arrow, insert_row, scalar
-from kb.store.spool import Spool
+from kb.store.spool import Spool, scratch_file
 
 log = logging.getLogger(__name__)
 
@@ -38,23 +42,28 @@ _ENTRY = [
     "rt_seconds",
     "irt",
     "ion_mobility",
+    "ion_mobility_unit",
     "usi",
 ]
 
 
-def import_library(con: Connection, path: Path, library: str, changes: Mapping[str, Any]) -> None:
+def import_library(con: Connection, path: Path, library: str, changes: Mapping[str, Any], fixed: Sequence[str]) -> None:
     """Importing under the same name again replaces the entries, as a new release."""
-    operation = Operation(con, "import", {"file": str(path), "library": library, **changes})
+    operation = Operation(con, "import", {"file": str(path), "library": library, "fixed": list(fixed), **changes})
     catalogue.register(con, library, "imported")
     con.execute("delete from settings where library = ?", [library])
     settings = catalogue.change_settings(con, library, {"spectrum": "consensus", **changes})
-    format_, report = formats.detect(path), Report()
+    format_, report = replace(formats.detect(path), fixed=tuple(fixed)), Report()
     with progress.step("Reading the library"), begun(lambda: sha256(path)) as checksum:
-        _stage(con, format_.read_library(path, report))
+        _stage(con, format_.read_library(path, report, scratch_file(con, "").parent))
+    _describe_acquisition(con, settings)
+    _check_precursors(con, report, settings)
     left_out = "; ".join(f"{n:,} ({reason})" for reason, n in sorted(report.left_out.items()))
     n_read = scalar(con, "select count(*) from replicates")
     if n_read == 0:
         raise UserError(f"{path} gives no library entry. Left out: {left_out or 'nothing'}.")
+    for decision in report.decisions:
+        log.info("%s: %s.", path.name, decision)
     for message in report.warnings + [f"left out {left_out}"] * bool(left_out):
         log.warning("%s: %s.", path.name, message)
     for table in ("imported_entries", "library_files"):
@@ -68,9 +77,10 @@ def import_library(con: Connection, path: Path, library: str, changes: Mapping[s
         sha256=checksum(),
         n_records=n_read,
         left_out=dict(report.left_out),
+        decisions=report.decisions,
+        unread_fields=sorted(report.unread),
     )
     store_precursors(con, "select peptidoform, sequence, charge, precursor_mz from replicates")
-    _describe_acquisition(con, settings)
     _merge_replicates(con, library, settings, n_read)
     finish(con, library, operation)
     forget_unused_precursors(con)
@@ -114,6 +124,31 @@ def _describe_acquisition(con: Connection, settings: Settings) -> None:
         raise UserError(
             f"The file mixes fragmentation types ({', '.join(sorted(kinds))}). Choose one with --fragmentation, "
             "or mix them with --fragmentation any."
+        )
+
+
+def _check_precursors(con: Connection, report: Report, settings: Settings) -> None:
+    """A stated precursor that is not the peptide's is an observed one, unless the fragments show the difference too."""
+    query = f"""
+        select
+            replicates.rowid as row, peptidoform, mz, intensity, acquisitions.*,
+            (stated_mz - precursor_mz) * charge as shift
+        from replicates join acquisitions on stated is not distinct from replicates.fragmentation
+        where abs(shift) >= {LEAST_SHIFT_DA}
+    """
+    shifted: list[int] = []
+    for batch in batches(con, query) if settings.remove_shifted else ():
+        peaks, peptides = Peaks.of(batch["mz"], batch["intensity"]), Peptides.of(batch["peptidoform"])
+        found = is_shifted(peaks, peptides, batch["shift"], activations(batch["fragmentation"]), batch["is_ion_trap"])
+        shifted += batch["row"].filter(found).to_pylist()
+    if shifted:
+        report.left_out["an entry whose fragments show a mass shift that its peptide lacks"] = len(shifted)
+        con.execute("delete from replicates where rowid in (select unnest(?))", [shifted])
+    query = "select count(*) from replicates where abs(stated_mz / precursor_mz - 1) * 1e6 > ?"
+    if n_off := scalar(con, query, [settings.precursor_tolerance_ppm]):
+        report.decisions.append(
+            f"{n_off:,} entries state a precursor over {settings.precursor_tolerance_ppm:g} ppm from their peptide's, "
+            "which is taken for an observed one and replaced"
         )
 
 

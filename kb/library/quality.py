@@ -1,4 +1,4 @@
-"""Measure the explained intensity of the accepted PSMs that a library has not yet measured."""
+"""Measure the explained intensity and any mass shift of the accepted PSMs that a library has not yet measured."""
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
@@ -8,6 +8,7 @@ from kb.settings import Settings
 from kb.spectra.annotation import activations, explained_intensity
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
+from kb.spectra.shifts import is_shifted
 from kb.store.rows import batches, scalar
 from kb.store.spool import Spool
 
@@ -16,9 +17,13 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
     con.execute(
         """
         create or replace temp table unmeasured as
-        select psm_id, spectrum_id, peptidoform, charge, fragmentation, fragment_tolerance_da, precursor_exclusion_th
-        from library_psms join precursors using (precursor_id)
-        where library = ? and peaks_key is not null and explained_intensity is null
+        select
+            psm_id, spectrum_id, peptidoform, charge, fragmentation, fragment_tolerance_da, precursor_exclusion_th,
+            is_ion_trap, (scans.precursor_mz - precursors.precursor_mz) * charge as shift
+        from library_psms as taken
+        join precursors using (precursor_id)
+        join scans using (spectrum_id)
+        where library = ? and taken.peaks_key is not null and is_shifted is null
         """,
         [library],
     )
@@ -28,18 +33,27 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
     measured = Spool(con)
     with progress.step("Measuring spectrum quality", n_psms) as advance:
         for batch in batches(con, "from peaks join unmeasured using (spectrum_id)"):
+            peaks, peptides = Peaks.of(batch["mz"], batch["intensity"]), Peptides.of(batch["peptidoform"])
+            activation = activations(batch["fragmentation"])
+            shifted = is_shifted(peaks, peptides, batch["shift"], activation, batch["is_ion_trap"])
             shares = explained_intensity(
-                Peaks.of(batch["mz"], batch["intensity"]),
-                Peptides.of(batch["peptidoform"]),
+                peaks,
+                peptides,
                 batch["charge"],
-                activations(batch["fragmentation"]),
+                activation,
                 batch["fragment_tolerance_da"],
                 0.0,
                 settings.precursor_exclusion_th,
             )
             keys = batch.select(["psm_id", "fragment_tolerance_da", "precursor_exclusion_th"])
+            keys = keys.append_column("is_shifted", pa.array(shifted))
             measured.write(pa.table(keys.append_column("explained_intensity", pa.array(shares))))
             advance(batch.num_rows)
+    con.execute(  # Format version 1 did not look for shifts.
+        "delete from explained_intensities where is_shifted is null "
+        "and (psm_id, fragment_tolerance_da, precursor_exclusion_th) "
+        "in (select (psm_id, fragment_tolerance_da, precursor_exclusion_th) from unmeasured)"
+    )
     measured.insert_into("explained_intensities")
 
 

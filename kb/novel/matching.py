@@ -12,7 +12,8 @@ from duckdb import DuckDBPyConnection as Connection
 from ingest import formats
 from ingest.annotations import decoys
 from ingest.errors import UserError
-from ingest.schemas import PROTEINS, Report
+from ingest.report import Report
+from ingest.schemas import PROTEINS
 from kb import progress
 from kb.evidence.fastas import label_identifiers
 from kb.evidence.mapping import place

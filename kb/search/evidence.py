@@ -9,7 +9,8 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from ingest.formats import Format
-from ingest.schemas import PSMS, Report
+from ingest.report import Report
+from ingest.schemas import PSMS
 from kb import __version__
 from kb.evidence.addition import add_dataset
 from kb.evidence.request import Description, Inputs, Judging, Request
@@ -18,12 +19,13 @@ from kb.library.catalogue import with_operands
 from kb.store.connection import scratch_folder
 from kb.store.rows import arrow, column, records
 
-FORMAT = Format("library search", "results", __name__, ())
+FORMAT = Format("library search", "results", __name__, (), is_proved=True)
 
 _HITS = """
 select
     path as run, (dense_rank() over (order by query) - 1)::integer as query, native_id, null as title, scan,
-    spectrum_index as index, observed_mz, rt_seconds, charge, rank, peptidoform, sequence, proteins, is_decoy,
+    spectrum_index as index, observed_mz, rt_seconds, null as ion_mobility, null as ion_mobility_unit, null as faims_cv,
+    null as component, null as label_state, charge, rank, peptidoform, sequence, proteins, is_decoy,
     map {'library_score': score::double, 'cosine': cosine, 'msrobin': msrobin} as scores
 from library_search_results as hit
 join (select library_search_id, query_run, path from query_runs) using (library_search_id, query_run)

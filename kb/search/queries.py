@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
 from ingest.text.streams import sha256
 from kb.evidence.sources import Source, find_sources
 from kb.search.options import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, Options

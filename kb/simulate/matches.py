@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ingest.peptides.peptidoform import PROTON
+from ingest.peptides.masses import PROTON
 from kb.simulate.molecules import OXIDISED_FIRST, OXIDISED_LAST, PLAIN, Molecules, make_molecules
 from kb.simulate.peptides import Digest
 from kb.simulate.retention import retention_seconds

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.peptides.peptidoform import PROTON, modification_mass, unimod_id
+from ingest.peptides.masses import PROTON
+from ingest.peptides.peptidoform import modification_mass, unimod_id
 from kb.simulate.matches import N_HITS, Run
 from kb.simulate.molecules import MODIFICATIONS, SITES
 from kb.simulate.mzml import NATIVE_ID

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ingest.peptides.peptidoform import RESIDUE_MASSES, WATER, modification_mass
+from ingest.peptides.masses import RESIDUE_MASSES, WATER
+from ingest.peptides.peptidoform import modification_mass
 from kb.simulate.proteome import Proteome
 from kb.spectra.arrays import offsets_of
 

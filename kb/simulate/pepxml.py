@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.peptides.peptidoform import HYDROGEN, PROTON, RESIDUE_MASSES, modification_mass
+from ingest.peptides.masses import HYDROGEN, PROTON, RESIDUE_MASSES
+from ingest.peptides.peptidoform import modification_mass
 from kb.simulate.matches import N_HITS, Run
 from kb.simulate.molecules import SITES, Molecules
 from kb.simulate.text import fill, fixed, joined, scientific, write_rows

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.peptides.peptidoform import PROTON, WATER
+from ingest.peptides.masses import PROTON, WATER
 from kb.simulate.matches import Run
 from kb.spectra.annotation import AMMONIA, CARBON_MONOXIDE, ISOTOPE
 from kb.spectra.arrays import kernel

@@ -6,12 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.peptides.peptidoform import HYDROGEN, PROTON, WATER
+from ingest.peptides.masses import HYDROGEN, ISOTOPE, PROTON, WATER
 from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, kernel, per_row
 from kb.spectra.peptides import ITRAQ, OXIDATION, PHOSPHO, TMT, Peptides
 from kb.spectra.tolerance import labelling_tolerances
 
-ISOTOPE = 1.0033548378
 AMMONIA, CARBON_MONOXIDE, PHOSPHORIC_ACID = 17.026549101, 27.994914620, 97.976895573
 METHANESULFENIC_ACID = 63.998285
 COLLISION, ELECTRON = 1, 2
@@ -32,19 +31,19 @@ class Ion(NamedTuple):
     needs: int = 0
 
 
-_ANY, _Z = COLLISION | ELECTRON, WATER - AMMONIA + HYDROGEN
+_ANY, Z_SHIFT = COLLISION | ELECTRON, WATER - AMMONIA + HYDROGEN
 IONS = (
     Ion("?", "", N_TERMINAL, 0, 0, 0),
     Ion("b", "", N_TERMINAL, 0, COLLISION, 0.1),
     Ion("y", "", C_TERMINAL, WATER, _ANY, 0),
     Ion("c", "", N_TERMINAL, AMMONIA, ELECTRON, 0),
-    Ion("z", "", C_TERMINAL, _Z, ELECTRON, 0),
+    Ion("z", "", C_TERMINAL, Z_SHIFT, ELECTRON, 0),
     Ion("a", "", N_TERMINAL, -CARBON_MONOXIDE, COLLISION, 2.3),
     Ion("b", "i", N_TERMINAL, ISOTOPE, COLLISION, 2.1),
     Ion("y", "i", C_TERMINAL, WATER + ISOTOPE, _ANY, 2),
     Ion("a", "i", N_TERMINAL, ISOTOPE - CARBON_MONOXIDE, COLLISION, 4),
     Ion("c", "i", N_TERMINAL, AMMONIA + ISOTOPE, ELECTRON, 2),
-    Ion("z", "i", C_TERMINAL, _Z + ISOTOPE, ELECTRON, 1),
+    Ion("z", "i", C_TERMINAL, Z_SHIFT + ISOTOPE, ELECTRON, 1),
     Ion("b", "-18", N_TERMINAL, -WATER, COLLISION, 2.1),
     Ion("y", "-18", C_TERMINAL, 0, COLLISION, 2.2),
     Ion("b", "-17", N_TERMINAL, -AMMONIA, COLLISION, 2.4),

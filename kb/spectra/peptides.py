@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ingest.peptides.peptidoform import PROTON, RESIDUE_MASSES, WATER, modification_mass
+from ingest.peptides.masses import PROTON, RESIDUE_MASSES, WATER
+from ingest.peptides.peptidoform import modification_mass
 from kb.spectra.arrays import Column, frozen, kernel, offsets_of, string_bytes
 
 PHOSPHO, TMT, ITRAQ, OXIDATION = 1, 2, 4, 8

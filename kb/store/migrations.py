@@ -13,7 +13,7 @@ from ingest.errors import UserError
 from kb.bundled import bundled_folder
 from kb.store.definitions import create_tables, install_views
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def initialise(con: Connection) -> None:

@@ -36,7 +36,9 @@ create table source_files (
     size_bytes bigint not null,
     sha256 varchar not null,
     decoy_rule varchar,
-    operation_id integer not null
+    operation_id integer not null,
+    decisions varchar[],
+    unread_fields varchar[]
 );
 
 -- One row per LC-MS run of a dataset.

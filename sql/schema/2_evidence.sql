@@ -10,7 +10,11 @@ create table scans (
     ion_mobility double,
     collision_energy float,
     spectrum_key ubigint not null,
-    peaks_key ubigint
+    peaks_key ubigint,
+    ion_mobility_unit varchar,
+    faims_cv float,
+    isolation_low double,
+    isolation_high double
 );
 
 -- One row per spectrum with an accepted PSM: its peaks.
@@ -52,7 +56,9 @@ create table psms (
     is_ion_trap boolean not null,
     is_coarse_precursor boolean not null,
     reported_proteins varchar[] not null,
-    engine_scores map(varchar, double) not null
+    engine_scores map(varchar, double) not null,
+    component tinyint not null default 1,
+    own_precursor_mz double
 );
 
 -- One row per FASTA entry. An entry that several files hold, header and sequence alike, is stored once.

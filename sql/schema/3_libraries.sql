@@ -24,7 +24,8 @@ create table explained_intensities (
     psm_id bigint not null,
     fragment_tolerance_da double not null,
     precursor_exclusion_th double not null,
-    explained_intensity float not null
+    explained_intensity float not null,
+    is_shifted boolean
 );
 
 -- One row per precursor with candidates: the outcome of its spectrum work, which a build redoes only when
@@ -74,7 +75,9 @@ create table library_files (
     format varchar not null,
     sha256 varchar not null,
     n_records bigint not null,
-    left_out map(varchar, varchar) not null
+    left_out map(varchar, varchar) not null,
+    decisions varchar[],
+    unread_fields varchar[]
 );
 
 -- One row per precursor of an imported library, with its replicates merged.
@@ -90,7 +93,8 @@ create table imported_entries (
     irt double,
     ion_mobility double,
     usi varchar,
-    peaks_key ubigint not null
+    peaks_key ubigint not null,
+    ion_mobility_unit varchar
 );
 
 -- One row per operand of a combined library.

@@ -12,7 +12,7 @@ from pyteomics import ms2, mzxml
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
 from tests.handmade import rows
 from tests.ingest.samples import FORMS, MZ, PEAKS, RESULTS, SPECTRA, TABLES
 

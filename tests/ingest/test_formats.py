@@ -5,7 +5,8 @@ import pytest
 
 from ingest.errors import UserError
 from ingest.formats import FORMATS, detect, sniff
-from ingest.schemas import SPECTRA, Report
+from ingest.report import Report
+from ingest.schemas import SPECTRA
 
 MGF = "COM=note\n\nBEGIN IONS\nPEPMASS=500\n100 1\nEND IONS\n"
 

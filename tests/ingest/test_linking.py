@@ -8,7 +8,8 @@ from ingest import formats
 from ingest.errors import UserError
 from ingest.linking import NOT_FOUND, OTHER_PRECURSOR, link
 from ingest.pairing import MissingSpectra, find_spectra, run_name
-from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE, Report
+from ingest.report import Report
+from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
 
 # Scans, positions in the file and positions among the MS2 spectra all overlap, and all differ.
 ROWS = range(6)

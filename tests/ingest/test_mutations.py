@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ingest import formats, limits
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
 from kb import KnowledgeBase
 from kb.simulate import simulate
 from tests.handmade import junk_decoy, scan, write_run
@@ -92,11 +92,11 @@ def test_a_mutated_file_gives_a_result_or_a_clear_error(originals, tmp_path, nam
 _CAPPED = """
 import resource, sys
 from pathlib import Path
-from ingest import formats, errors, schemas
+from ingest import formats, errors, report as reports
 resource.setrlimit(resource.RLIMIT_DATA, (1500 * 2**20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for path in map(Path, sys.argv[1:]):
-    report = schemas.Report()
+    report = reports.Report()
     try:
         print(sum(map(len, formats.detect(path).read(path, report))), *report.left_out)
     except errors.UserError as error:

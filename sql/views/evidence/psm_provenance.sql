@@ -3,7 +3,7 @@ create or replace view psm_provenance as
 select
     psms.psm_id, datasets.dataset, runs.run, scans.scan, scans.native_id,
     format_usi(
-        datasets.accession, runs.run, scans.scan, scans.spectrum_index,
+        datasets.accession, runs.run, scans.native_id, scans.scan, scans.spectrum_index,
         precursors.peptidoform, precursors.charge
     ) as usi,
     precursors.peptidoform, precursors.sequence, precursors.charge,
@@ -12,7 +12,8 @@ select
     spectrum_file.path as spectrum_path, spectrum_file.sha256 as spectrum_sha256,
     searches.search, searches.engine, searches.engine_version, searches.parameters,
     datasets.accession as dataset_accession, datasets.contributor,
-    psms.spectrum_id, psms.precursor_id, psms.search_id, scans.run_id, datasets.dataset_id
+    psms.spectrum_id, psms.precursor_id, psms.search_id, scans.run_id, datasets.dataset_id,
+    psms.component, scans.ion_mobility, scans.ion_mobility_unit, scans.faims_cv
 from psms
 join precursors using (precursor_id)
 join scans using (spectrum_id)

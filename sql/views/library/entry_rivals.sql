@@ -1,4 +1,5 @@
--- One row per other hit on an entry's spectrum, from a lower rank or another of the library's searches.
+-- One row per other hit on an entry's spectrum, from a lower rank or another of the library's searches. A hit for a
+-- co-isolated precursor is another peptide in the spectrum, and no rival reading of this one.
 create or replace view entry_rivals as
 with others as materialized (
     select
@@ -11,6 +12,13 @@ with others as materialized (
     join scans as same on same.spectrum_key = scans.spectrum_key
     join psms as rival on rival.spectrum_id = same.spectrum_id
     where rival.precursor_id <> entry_spectra.precursor_id and rival.score is not null
+        and if(
+            rival.search_id = own.search_id,
+            rival.component = own.component,
+            is_same_ion(
+                coalesce(own.own_precursor_mz, scans.precursor_mz), coalesce(rival.own_precursor_mz, scans.precursor_mz)
+            )
+        )
 )
 select * exclude (search_id, run_id)
 from others

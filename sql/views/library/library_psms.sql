@@ -6,7 +6,7 @@ with admitted as (
         setting.library, psms.psm_id, psms.search_id, psms.spectrum_id, psms.precursor_id,
         psms.score, psms.pep, psms.is_decoy, psms.fragmentation, psms.is_ion_trap, psms.precursor_error_ppm,
         scans.spectrum_key, scans.peaks_key,
-        setting.precursor_exclusion_th, setting.min_explained_intensity,
+        setting.precursor_exclusion_th, setting.min_explained_intensity, setting.remove_shifted,
         case when psms.is_ion_trap then setting.ion_trap_tolerance_da else setting.fragment_tolerance_da end
             as fragment_tolerance_da,
         coalesce(
@@ -28,10 +28,11 @@ with admitted as (
         )
 )
 select
-    admitted.* exclude (min_explained_intensity),
-    explained_intensity,
+    admitted.* exclude (min_explained_intensity, remove_shifted),
+    explained_intensity, is_shifted,
     is_precursor_close
         and (peaks_key is null or coalesce(explained_intensity >= min_explained_intensity::float, false))
+        and not (remove_shifted and coalesce(is_shifted, false))
         as passes_quality
 from admitted
 left join explained_intensities using (psm_id, fragment_tolerance_da, precursor_exclusion_th);

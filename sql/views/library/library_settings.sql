@@ -30,5 +30,7 @@ select
     setting['spectrum'] as spectrum,
     setting['quality'] as quality,
     setting['max_impurity']::double as max_impurity,
-    setting['keep_confirmed_singletons']::boolean as keep_confirmed_singletons
+    setting['keep_confirmed_singletons']::boolean as keep_confirmed_singletons,
+    -- A library that has not been built since format version 1 lacks the rest, and keeps the rules of then.
+    coalesce(setting['remove_shifted']::boolean, false) as remove_shifted
 from gathered;

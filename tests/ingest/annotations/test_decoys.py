@@ -4,7 +4,7 @@ import pytest
 
 from ingest.annotations import fasta
 from ingest.annotations.decoys import detect
-from ingest.schemas import Report
+from ingest.report import Report
 
 TARGETS = [f"sp|P{n:05}|GENE{n}_HUMAN" for n in range(100)]
 BARE = [f"protein{n}" for n in range(100)]

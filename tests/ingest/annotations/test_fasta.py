@@ -7,7 +7,8 @@ from pyteomics import fasta as oracle
 from ingest.annotations import fasta
 from ingest.annotations.accessions import accession
 from ingest.errors import UserError
-from ingest.schemas import PROTEINS, Report
+from ingest.report import Report
+from ingest.schemas import PROTEINS
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.schemas import Report
+from ingest.report import Report
 
 
 def facts(path):

@@ -4,18 +4,10 @@ from hypothesis import strategies as st
 from pyteomics import mass
 
 from ingest.errors import UserError
+from ingest.peptides.masses import PROTON, RESIDUE_MASSES, WATER
 from ingest.peptides.naming import COMMON, Mass
 from ingest.peptides.notations import canonical
-from ingest.peptides.peptidoform import (
-    PROTON,
-    RESIDUE_MASSES,
-    WATER,
-    join,
-    modification_mass,
-    neutral_mass,
-    parse,
-    spell,
-)
+from ingest.peptides.peptidoform import join, modification_mass, neutral_mass, parse, spell
 
 
 def test_masses_equal_pyteomics():

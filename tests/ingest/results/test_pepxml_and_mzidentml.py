@@ -8,9 +8,11 @@ from pyteomics import mzid, pepxml
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.peptides.peptidoform import PROTON, neutral_mass
+from ingest.peptides.masses import PROTON
+from ingest.peptides.peptidoform import neutral_mass
+from ingest.report import Report
 from ingest.results import scores
-from ingest.schemas import PSMS, Report
+from ingest.schemas import PSMS
 from ingest.text import xmlcolumns
 
 

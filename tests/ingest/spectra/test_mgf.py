@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from pyteomics import mgf as oracle
 
 from ingest.errors import UserError
-from ingest.schemas import SPECTRA, Report
+from ingest.report import Report
+from ingest.schemas import SPECTRA
 from ingest.spectra import batches as spectra
 from ingest.spectra import mgf, peaklists
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from pyteomics import mzml as oracle
 
 from ingest.errors import UserError
-from ingest.schemas import SPECTRA, Report
+from ingest.report import Report
+from ingest.schemas import SPECTRA
 from ingest.spectra import batches as spectra
 from ingest.spectra import mzml, mzml_markup
 

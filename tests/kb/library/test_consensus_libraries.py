@@ -69,7 +69,7 @@ def test_a_consensus_at_q2_is_the_same_grown_or_fresh(own_copy, built, tmp_path)
 
 def test_on_held_out_real_replicates_a_consensus_beats_the_best(base, shared):
     from ingest import formats
-    from ingest.schemas import Report
+    from ingest.report import Report
 
     path, replicates = shared / "annotated" / "kuester_test.mgf", {}
     for batch in formats.detect(path).read_library(path, Report()):

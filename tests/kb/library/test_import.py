@@ -27,7 +27,7 @@ def record(name="PECMDEK/2", comment=f"Comment: {MODS}", count="Num peaks: 12"):
 )
 def test_each_way_of_writing_an_entry(tmp_path, text):
     from ingest import formats
-    from ingest.schemas import Report
+    from ingest.report import Report
 
     (tmp_path / "library").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     (batch,) = formats.detect(tmp_path / "library").read_library(tmp_path / "library", Report())

@@ -135,7 +135,8 @@ def test_proteins_moved_out_of_the_known_set_are_found_again(base, shared, tmp_p
 
 def test_xtandem_results_agree_with_pyteomics(shared):
     from ingest import formats
-    from ingest.schemas import PSMS, Report
+    from ingest.report import Report
+    from ingest.schemas import PSMS
 
     path = shared / "formats" / "xtandem" / "test.t.xml"
     hits = pa.Table.from_batches(formats.detect(path).read(path, Report()), PSMS).to_pylist()

@@ -53,7 +53,7 @@ def test_the_true_share_of_false_matches_holds(own_copy, queries, open_search):
     ],
 )
 def test_the_index_finds_what_scoring_every_entry_finds(own_copy, queries, tmp_path, monkeypatch, options):
-    from ingest.schemas import Report
+    from ingest.report import Report
     from ingest.spectra import mgf
     from kb.spectra.tolerance import Tolerance
 

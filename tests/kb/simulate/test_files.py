@@ -9,7 +9,8 @@ from lxml import etree
 from pyteomics import fasta, mass, mgf, mzid, mzml, pepxml
 
 from ingest.errors import UserError
-from ingest.peptides.peptidoform import PROTON, join, parse
+from ingest.peptides.masses import PROTON
+from ingest.peptides.peptidoform import join, parse
 from kb.simulate import simulate
 from kb.simulate.text import fixed, scientific
 
