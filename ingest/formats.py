@@ -155,6 +155,7 @@ FORMATS = (
     ),
     _table("Sage TSV", "sage", "scannr", "filename", "hyperscore", "calcmass", "charge"),
     _table("MaxQuant msms.txt", "maxquant", "raw file", "scan number", "modified sequence", "matches|all scores"),
+    _table("MaxQuant msms.txt", "maxquant", "raw file", "scan number", "modified sequence", "m/z", must_be_named=True),
     _table("FragPipe psm.tsv", "fragpipe", "spectrum", "peptide", "assigned modifications"),
     _table("MS-GF+ TSV", "msgf_tsv", "specid", "msgfscore", "peptide", "protein"),
     _table("Comet txt", "comet_txt", "scan", "plain peptide", "calc neutral mass"),
@@ -170,6 +171,7 @@ FORMATS = (
     ),
     Format("FASTA", "proteins", ".annotations.fasta", (".fasta", ".fa", ".faa", ".fas"), pattern=_FASTA_START),
     PLAIN_TABLE,
+    _table("psm_utils TSV", "psm_utils", "peptidoform", "spectrum id", must_be_named=True),
 )
 
 

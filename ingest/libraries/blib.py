@@ -1,6 +1,6 @@
 """BiblioSpec's blib, a SQLite file."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from ingest.errors import FAULTS, UserError, cause_of
 from ingest.libraries.entries import NO_PEPTIDE, Entry, Group
 from ingest.peptides.naming import Mass
 from ingest.peptides.notations import written
-from ingest.peptides.written import Written
+from ingest.peptides.written import Way, Written
 from ingest.report import Report
 from ingest.spectra.batches import Floats, check_peak_count, in_groups, known
 from ingest.spectra.mobility import DRIFT_TIME, INVERSE_MOBILITY
@@ -30,6 +30,8 @@ _READ = {
         "drifttimemsec",
     ),
 }
+_LISTED = "the table Modifications, which peptideModSeq contradicts"
+_SPELLED = "peptideModSeq, which the table Modifications contradicts"
 _UNITS = {1: DRIFT_TIME, 2: INVERSE_MOBILITY}
 _MODIFICATIONS = "select RefSpectraID, position, mass from Modifications"
 _PROTEINS = "select RefSpectraId, accession from RefSpectraProteins join Proteins on Proteins.id = ProteinId"
@@ -96,7 +98,11 @@ def _peptide(sequence: str, spelled: str | None, masses: list[list[Any]]) -> Wri
     ]
     if any(not 0 <= at <= len(sequence) + 1 for at, _ in listed):
         return Written.of(sequence, placed)
-    return Written.of(sequence, listed).or_else("peptideModSeq, which the table Modifications contradicts", placed)
+    if Counter(placed) == Counter(listed):
+        return Written.of(sequence, listed)
+    if len(placed) != len(listed):
+        return Written.of(sequence, listed).or_else(_SPELLED, placed)
+    return Written(sequence, (Way(tuple(listed), _LISTED), Way(tuple(placed), _SPELLED)))
 
 
 def _array(blob: bytes, n_peaks: int, kind: str) -> Floats:

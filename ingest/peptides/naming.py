@@ -238,6 +238,8 @@ def _rarities(mass: Mass, sites: tuple[str, ...]) -> list[tuple[str, str]]:
     if mass.high - mass.low > _COARSEST_FOR_A_RARITY:
         return []
     fitting = [entry for entry in unimod().entries if mass.low <= entry.mass <= mass.high]
+    # dHex with NeuGc weighs what the commoner Hex with NeuAc does, and Unimod often lists only the former.
+    fitting = [entry for entry in fitting if entry.name == mass.name or not re.search("dHex.*NeuGc", entry.name)]
     found = [
         (site, _REAGENTS.get(entry.name, entry.name)) for site in sites for entry in fitting if site in entry.sites
     ]

@@ -89,6 +89,15 @@ def whole_mass(number: str, sites: tuple[str, ...], *, is_padded: bool = False) 
     return mass
 
 
+def from_average(mass: Mass, position: int, sequence: str) -> Mass:
+    """Some programs take a residue's monoisotopic mass from its average one, and write the rest as the difference."""
+    sites = sites_at(position, sequence)
+    if sites[0] not in RESIDUE_MASSES or mass.is_rounded or belongs(mass, sites) == 2:
+        return mass
+    found = whole_mass(f"{RESIDUE_MASSES[sites[0]] + mass.value:.4f}", sites)
+    return found if found.name else mass
+
+
 def _split(text: str) -> tuple[str, Labels]:
     body, everywhere = text.strip(), []
     while body.startswith("<") and (found := _EVERYWHERE.match(body)):

@@ -8,11 +8,13 @@ from ingest.peptides import rounding
 from ingest.peptides.conventions import Convention
 from ingest.peptides.fixed_modifications import Rules, describe, with_fixed
 from ingest.peptides.naming import Mass, belongs, sites_at
+from ingest.peptides.notations import from_average
 from ingest.peptides.peptidoform import MASS_TOLERANCE_DA, sequence_fault, spell
 from ingest.peptides.written import Modifications, Way, Written
 
 WRONG_MASS = "modifications that do not give the mass that the file states"
 _TELLING_IONS = 3
+_AVERAGE_EXCESS_DA = 0.2  # Of a modified residue.
 FINEST_DA, _UNTRIED_DA = 0.002, 0.005
 
 
@@ -50,6 +52,8 @@ class Verdict:
     def fit(self, claim: Claim, placed: Modifications) -> int:
         """2 if the reading has the stated mass, 1 if only an observed or average one would be that far, and else 0."""
         off = abs(self.gap(claim, placed)) - rounding_of(placed)
+        if self.convention.is_average:
+            off -= _AVERAGE_EXCESS_DA * sum(not mass.name for _, mass in placed)
         if off > self.tolerance and self.admits_average and claim.stated:
             average = Convention(self.convention.meaning, is_average=True)
             off = max(abs(average.gap(claim.stated, claim.charge, claim.peptide.sequence, placed)), MASS_TOLERANCE_DA)
@@ -59,6 +63,10 @@ class Verdict:
     def completed(self, claim: Claim, way: Way) -> tuple[int, Rules, Modifications]:
         """The best fit of a way, the rules that it takes, and the modifications then."""
         sequence = claim.peptide.sequence
+        if self.convention.is_average:
+            way = way._replace(
+                modifications=tuple((at, from_average(mass, at, sequence)) for at, mass in way.modifications)
+            )
         best: tuple[int, Rules, Modifications] = -1, (), way.modifications
         for rules in dict.fromkeys([self.declared, (), *((*self.declared, *each) for each in self.inferred)]):
             placed = with_fixed(sequence, way.modifications, rules) if rules else way.modifications

@@ -25,10 +25,8 @@ _READ = (
     "search_hit@(hit_rank|peptide|protein|calc_neutral_pep_mass|xlink_type)|alternative_protein@protein|"
     "search_score@.*|mod_aminoacid_mass@(position|mass)|modification_info@mod_.term_mass|.*prophet_result@probability"
 )
-# Quantifiers and the next run's header have masses of their own.
-_RESTATED = (
-    "modification_info@modified_peptide|(xpress|asap|libra|intensity|.*_modification@|search_summary@|ptmprophet).*"
-)
+# Quantifiers have masses of their own.
+_RESTATED = "modification_info@modified_peptide|(xpress|asap|libra|intensity|ptmprophet).*"
 _PROBABILITIES = {
     "peptideprophet_result": "peptideprophet_probability",
     "interprophet_result": "iprophet_probability",

@@ -16,7 +16,7 @@ def bundled_text(name: str) -> str:
 @cache
 def terms(vocabulary: str) -> dict[str, tuple[str, str]]:
     """The name and the remaining lines of each term of `psi-ms` or `psi-mod`, by accession."""
-    stanzas = bundled_text(f"{vocabulary}.obo.gz").split("[Term]\n")
+    stanzas = bundled_text(f"{vocabulary}.obo.gz").replace("\r", "").split("[Term]\n")
     found = filter(None, (re.match(r"id: (\S+)\nname: (.*)", stanza) for stanza in stanzas))
     return {each[1]: (each[2].replace("\\", ""), each.string[each.end() :]) for each in found}
 

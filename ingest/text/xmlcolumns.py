@@ -165,9 +165,10 @@ class Markup:
             return found
 
     def attributes(self, owners: np.ndarray, seen: dict[int, list[str]]) -> None:
-        """Add to `seen` each new kind of tag from the first of `owners` on: its attributes, as `element@attribute`."""
-        tags = np.arange(owners[0], min(self.last_tags(owners[-1:])[0] + 1, self.n_tags))
-        tags = tags[self._quotes_after[tags] > self._quotes_before[tags]]
+        """Add to `seen` each new kind of tag in `owners`: its attributes, as `element@attribute`."""
+        tags = np.flatnonzero(self._quotes_after > self._quotes_before)
+        rows = np.searchsorted(owners, tags, side="right") - 1
+        tags = tags[(rows >= 0) & (tags <= self.last_tags(owners)[rows])]
         # The last three letters of its attributes' names tell one kind from another well enough.
         sums = np.cumsum(self._words[self._quotes[::2] - 8] >> np.uint64(32) & np.uint64(0xFFFFFF))
         sums = np.append(np.uint64(0), sums)

@@ -56,9 +56,11 @@ def elements(path: Path, *local_names: str) -> Iterator[Element]:
             root = next((element for _, element in parser.read_events()), None)
             if root is None:
                 continue
-        if deep := too_deep(root):
+        events = list(parser.read_events())
+        # The check walks the whole tree, which a long record makes large: it then waits for the record's end.
+        if (events or n_open_bytes <= _CHUNK_BYTES) and (deep := too_deep(root)):
             raise _depth_error(path, deep[0].sourceline)
-        for event, element in parser.read_events():
+        for event, element in events:
             if event == "end" and (element is not root or name in wanted):
                 yield element
         last = _discard_finished(root, wanted)

@@ -79,8 +79,8 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
             from reported
         )
         select
-            hit_id, search_id, run_id, spectrum_id, component, spectrum_key, precursor_id, engine_rank, peptidoform, charge,
-            sequence, il_sequence, length(sequence) as peptide_length,
+            hit_id, search_id, run_id, spectrum_id, component, spectrum_key, precursor_id, engine_rank,
+            peptidoform, charge, sequence, il_sequence, length(sequence) as peptide_length,
             is_background,
             is_background and is_synthesised is not null as is_shared_background,
             is_database_decoy or (is_background and not is_shared_background) as is_decoy,

@@ -129,7 +129,7 @@ _FROM_RESULTS = r"""
     from (
         select
             *, coalesce(native_id, 'scan=' || scan, 'index=' || index, title, 'query=' || query) as name,
-            dense_rank() over (partition by name order by round(rt_seconds, 1)) - 1 as n_earlier,
+            dense_rank() over (partition by name order by round(rt_seconds, 2)) - 1 as n_earlier,
             if(n_earlier = 0 or rt_seconds is null, '', ' repeat=' || n_earlier) as repeated
         from queries
     ) as named

@@ -103,6 +103,8 @@ def _quality(facts: Facts, settings: Settings) -> Stage:
         parts.append(f"up to {explained:.0%} of intensity explained ({settings.min_explained_intensity:.0%} needed)")
     if error is not None:
         parts.append(f"precursor error from {error:.1f} ppm ({settings.precursor_tolerance_ppm:g} allowed)")
+    if facts["n_shifted"] and settings.remove_shifted:
+        parts.append(f"the fragments of {facts['n_shifted']} show a mass shift that the peptide lacks")
     return Stage("spectrum quality", "; ".join(parts), explained, settings.min_explained_intensity)
 
 

@@ -97,6 +97,16 @@ TABLES = {
         lambda s, p, _: (s, 1, 2, MASSES[s], ERROR[s], PLAIN[s], PROTEIN[s], p if s == 11 else "-"),
         "4_V_15.994900,5_S_57.021464",
     ),
+    "MSFragger TSV": table(
+        "scannum|charge|peptide|protein|calc_neutral_pep_mass|modification_info|expectscore",
+        lambda s, p, _: (s, 2, PLAIN[s], PROTEIN[s], MASSES[s], p * (s == 11), ERROR[s]),
+        "4M(15.994915), 5C(57.021465)",
+    ),
+    "Crux txt": table(
+        "file|scan|charge|spectrum precursor m/z|peptide mass|xcorr score|sequence|protein id",
+        lambda s, p, _: ("run.mgf", s, 2, MZ[s], MASSES[s], 1 - ERROR[s], p, f"{PROTEIN[s]}(27)"),
+        "PEPM[15.9949]CDEK",
+    ),
     "mokapot results": table(
         "SpecId|Label|ScanNr|CalcMass|Peptide|mokapot PEP|Proteins",
         lambda s, p, label: (f"run_{s}_2_1", label > 0, s, MASSES[s] + PROTON, f"K.{p}.A", ERROR[s], PROTEIN[s]),

@@ -122,6 +122,9 @@ def test_files_past_the_limits_are_refused_under_caps_on_memory_and_time(tmp_pat
         "limit of 64 MB": endless(b">P1\n", b"A" * 63 + b"\n"),
         "longer than the limit of 1,000 residues": long_peptide,
         "entities": entities,
+        "<spectrum> is larger than the limit": endless(
+            b"<mzML><spectrum>", b'<userParam name="a" value="%s"/>' % (b"b" * 200)
+        ),
     }
     for number, content in enumerate(cases.values()):
         (tmp_path / str(number)).write_bytes(content)

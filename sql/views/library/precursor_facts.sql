@@ -11,7 +11,8 @@ with searched as (
 taken as (
     select
         library, precursor_id, count(*) as n_taken, count(*) filter (where passes_quality) as n_good,
-        max(explained_intensity) as best_explained_intensity, min(abs(precursor_error_ppm)) as least_error_ppm
+        max(explained_intensity) as best_explained_intensity, min(abs(precursor_error_ppm)) as least_error_ppm,
+        count(*) filter (where is_shifted) as n_shifted
     from library_psms
     group by library, precursor_id
 ),
@@ -45,7 +46,7 @@ select
     coalesce(n_taken, 0) as n_taken, coalesce(n_good, 0) as n_good, best_explained_intensity, least_error_ppm,
     scored.score, length_bin, local_fdr, score_threshold, best_peptidoform, proteins, protein_q_value,
     n_candidates, n_replicates, mean_cosine, rival_peptidoform, rival_score,
-    impurity, reason, other_peptidoform
+    impurity, reason, other_peptidoform, coalesce(n_shifted, 0) as n_shifted
 from (select library from libraries where origin = 'built')
 cross join searched
 join precursors using (precursor_id)

@@ -114,7 +114,6 @@ def test_fixed_modifications_from_the_header_and_prophets(tmp_path):
     ("hit", "message"),
     [
         (HIT.format("PECK", 999.9, ""), "do not give the mass"),
-        (HIT.format("PECK", "heavy", ""), "line 7.*heavy"),
         (
             HIT.format(
                 "PECK",
@@ -129,6 +128,20 @@ def test_a_pepxml_that_would_be_misread_is_refused(tmp_path, hit, message):
     (tmp_path / "a").write_text(PEPXML.format(hit))
     with pytest.raises(UserError, match=message):
         read(tmp_path / "a")
+
+
+def test_an_odd_hit_and_a_value_that_is_no_number_are_counted(tmp_path):
+    outside = '<modification_info><mod_aminoacid_mass position="9" mass="1"/></modification_info>'
+    hits = HIT.format("PECK", "heavy", "") + HIT.format("PEMK", 0, outside) + HIT.format("PEDK", 0, '<a label="x"/>')
+    (tmp_path / "a").write_text(PEPXML.format(hits))
+    found, report = read(tmp_path / "a")
+    assert [hit["sequence"] for hit in found] == ["PECK", "PEDK"] and report.unread == ["a@label"]
+    for words in (
+        "'a@label' looks like a modification",
+        "'heavy' in the <search_hit> at line 7",
+        "outside the peptide",
+    ):
+        assert words in " ".join(report.warnings)
 
 
 def test_a_padded_setting_gets_its_name_and_an_open_search_shift_does_not(tmp_path):

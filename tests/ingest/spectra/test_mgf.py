@@ -46,6 +46,7 @@ def test_real_files_agree_with_pyteomics(shared):
 
 def test_a_whole_row(read):
     fields = "TITLE=a=b\nPEPMASS=500.25 1e5\nCHARGE=2+\nSCANS=7\nRTINSECONDS=61.5\nION_MOBILITY=500.25 0.9"
+    fields += "\nFAIMS_CV=-45"
     assert read(entry(fields + "\nCOLLISION_ENERGY=27\nFRAGMENTATION=ethcd")) == [
         {
             "index": 0,
@@ -56,6 +57,10 @@ def test_a_whole_row(read):
             "charges": [2],
             "rt_seconds": 61.5,
             "ion_mobility": 0.9,
+            "ion_mobility_unit": "1/K0",
+            "faims_cv": -45,
+            "isolation_low": None,
+            "isolation_high": None,
             "collision_energy": 27,
             "fragmentation": "EThcD",
             "is_ion_trap": None,

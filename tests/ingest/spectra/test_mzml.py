@@ -116,6 +116,7 @@ def test_the_filter_string_outranks_a_misleading_configuration(shared):
 
 def test_a_whole_row(read):
     scan = term(1000016, 1.5, ' unitAccession="UO:0000031"') + term(1002815, 0.9) + term(1000512, "FTMS + c")
+    scan += term(1001581, -45) + term(1000827, 500) + term(1000828, 0.5) + term(1000829, 1)
     activation = term(1000422) + term(1000045, 27)
     assert read(document(spectrum(own=term(1000796, "a &amp; b"), scan=scan, activation=activation))) == [
         {
@@ -127,6 +128,10 @@ def test_a_whole_row(read):
             "charges": [2],
             "rt_seconds": 90,
             "ion_mobility": 0.9,
+            "ion_mobility_unit": "1/K0",
+            "faims_cv": -45,
+            "isolation_low": 499.5,
+            "isolation_high": 501,
             "collision_energy": 27,
             "fragmentation": "HCD",
             "is_ion_trap": False,

@@ -42,7 +42,7 @@ def test_replicates_merge_and_the_fdr_is_the_maker_s(base, tmp_path):
     ]
     assert "their maker's" in release.warnings[0]
     assert rows(base, "select precursor_fdr, is_fdr_controlled from releases") == [(None, None)]
-    assert values(base, "select left_out from library_files") == [{"no peptide and charge that can be read": "1"}]
+    assert values(base, "select left_out from library_files") == [{"an entry with no peptide": "1"}]
     assert base.explain(FORM, "theirs")["stages"].passed.all()
     assert base.check(sources=True).n_faults.sum() == 0
 
@@ -51,7 +51,7 @@ def test_replicates_merge_and_the_fdr_is_the_maker_s(base, tmp_path):
     ("text", "message"),
     [
         (record("nothing"), "no library entry"),
-        (record(comment="Comment: Mods=1/0,P,Phospho"), "do not give the precursor"),
+        (record(comment="Comment: Mods=1/0,P,Phospho"), "do not give the mass"),
         (record()[:-40], "cut short"),
         (">P1\nPEPTIDEKPEPTIDEKPEPTIDEK\n", "no spectral library"),
     ],
