@@ -82,8 +82,8 @@ _DTA_START = (
 
 
 def _header(*names: str) -> bytes:
-    """A pattern for a table's header that has these columns. A space in a name may be any, or an underscore."""
-    cells = (rf'(?=(?:.*[\t;,])?["# ]*(?:{name.replace(" ", "[ _]*")})[" ]*(?:[\t;,]|$))' for name in names)
+    """A pattern for a table's header that has these columns. A space in a name may be any, a dot or an underscore."""
+    cells = (rf'(?=(?:.*[\t;,])?["# ]*(?:{name.replace(" ", "[ _.]*")})[" ]*(?:[\t;,]|$))' for name in names)
     return rf"(?im)\A(?:.*\n){{0,{MAX_LINES_ABOVE_HEADER}}}?{''.join(cells)}".encode()
 
 

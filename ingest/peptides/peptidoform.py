@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ingest.errors import UserError
 from ingest.limits import MAX_PEPTIDE_LENGTH
 from ingest.peptides.masses import HYDROGEN, RESIDUE_MASSES, WATER
-from ingest.peptides.naming import Mass, name_site, sites_at, total
+from ingest.peptides.naming import Mass, is_mass, name_site, sites_at, total
 from ingest.peptides.unimod import C_TERMINUS, N_TERMINUS, lookup
 
 # Wide enough for masses rounded to a decimal, and far less than any modification.
@@ -56,14 +56,24 @@ def spell(sequence: str, modifications: Iterable[tuple[int, Mass]]) -> str:
     elif ring := next((mass for mass in places.get(0, ()) if any(map(mass.allows, rings))), None):  # Beside a label.
         places[0], places[1] = tuple(mass for mass in places[0] if mass is not ring), (*places.get(1, ()), ring)
     termini = {N_TERMINUS: 0, C_TERMINUS: len(sequence) + 1}
+    taken = [site for site, position in termini.items() if position in places]
     return join(
         sequence,
         [
             (termini.get(site, position), tag)
             for position, masses in places.items()
-            for site, tag in name_site(masses, sites_at(position, sequence))
+            for site, tag in _named(masses, sites_at(position, sequence), taken)
         ],
     )
+
+
+def _named(masses: tuple[Mass, ...], sites: tuple[str, ...], taken: list[str]) -> tuple[tuple[str, str], ...]:
+    """A terminus that has a modification of its own takes none of its residue's, if those have names without it."""
+    if taken and len(sites) > 1:
+        named = name_site(masses, tuple(site for site in sites if site not in taken))
+        if not any(is_mass(tag) for _, tag in named):
+            return named
+    return name_site(masses, sites)
 
 
 def join(sequence: str, modifications: Iterable[tuple[int, str]]) -> str:
