@@ -32,7 +32,7 @@ _BEYOND_CHANCE = 0.2
 _SAME_TIME_SECONDS = 1.0
 _CONCLUSIVE = 0.99  # No reading agrees with this share of the precursors by chance.
 _BARE_SCAN = re.compile(r"(\d+)(?:-\d+)?")
-_MASCOT_QUERY = re.compile(r"query=(\d+)")
+_QUERY_NUMBER = re.compile(r"query=(\d+)")  # Mascot's is a position, and X!Tandem's a position or a scan.
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,18 @@ def unconfirmed_rows(queries: pa.Table, spectra: pa.Table) -> np.ndarray:
     return readings[int(np.argmax(shares)) if max(shares) > _BEYOND_CHANCE else 0]
 
 
+def stated_scans(queries: pa.Table, run: str) -> pa.Array:
+    """The true scan numbers, for results with no spectra to check against. One that may be a position is none."""
+    of_file = scan_in_title(run) if run.lower().endswith(".dta") else None
+    scans = []
+    for native_id, title, scan, index in zip(
+        *(queries[name].to_pylist() for name in ("native_id", "title", "scan", "index")), strict=True
+    ):
+        is_trusted = not native_id or native_id.startswith("query=") or (index is not None and scan != index + 1)
+        scans.append(_scan_in(native_id) or (is_trusted and (scan or (title and scan_in_title(title)))) or of_file)
+    return pa.array(scans, pa.int32())
+
+
 def _readings(queries: pa.Table, spectra: pa.Table) -> Iterator[tuple[str, np.ndarray]]:
     """The surest first. An index is never compared with a scan number."""
     yield "native ID", _find(queries["native_id"], spectra["native_id"])
@@ -91,11 +103,12 @@ def _readings(queries: pa.Table, spectra: pa.Table) -> Iterator[tuple[str, np.nd
     yield "scan number", _find(in_title, spectra["scan"])
     among_usable = pa.array(np.arange(spectra.num_rows, dtype=np.int32))
     yield "index among the MS2 spectra", _find(queries["index"], among_usable)
-    mascot = [
-        (found := _MASCOT_QUERY.fullmatch(text or "")) and scan_number(found[1])
+    numbered = [
+        (found := _QUERY_NUMBER.fullmatch(text or "")) and scan_number(found[1])
         for text in queries["native_id"].to_pylist()
     ]
-    for numbers in (queries["scan"], in_id, pa.array(mascot, pa.int32())):
+    yield "scan number", _find(pa.array(numbered, pa.int32()), spectra["scan"])
+    for numbers in (queries["scan"], in_id, pa.array(numbered, pa.int32())):
         yield "position", _find(pc.subtract(numbers, 1), spectra["index"])
         yield "position among the MS2 spectra", _find(pc.subtract(numbers, 1), among_usable)
 
@@ -117,7 +130,8 @@ def _find(keys: pa.ChunkedArray | pa.Array, among: pa.ChunkedArray | pa.Array) -
 
 
 def _is_confirmed(queries: pa.Table, spectra: pa.Table, rows: np.ndarray) -> np.ndarray:
-    observed, calculated, charges = (queries[name].to_numpy() for name in ("observed_mz", "calculated_mz", "charge"))
+    observed, calculated = (queries[name].to_numpy() for name in ("observed_mz", "calculated_mz"))
+    charges = queries["charge"].to_numpy().clip(1)
     is_observed = ~np.isnan(observed)
     gap = spectra["precursor_mz"].to_numpy()[rows] - np.where(is_observed, observed, calculated)
     isotopes = np.clip(np.round(gap * charges / ISOTOPE), -_MOST_ISOTOPES, _MOST_ISOTOPES)

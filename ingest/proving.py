@@ -25,8 +25,11 @@ _MASS_OF_BYTE = np.array([RESIDUE_MASSES.get(chr(byte), np.nan) for byte in rang
 class Speller:
     """Spells one file's records. `one` and `several` are what they are called: `a hit` and `hits`."""
 
-    def __init__(self, path: Path, report: Report, verdict: Verdict, one: str, several: str) -> None:
+    def __init__(
+        self, path: Path, report: Report, verdict: Verdict, one: str, several: str, *, may_lack_charge: bool = False
+    ) -> None:
         self._path, self._report, self._verdict, self._one, self._several = path, report, verdict, one, several
+        self._least_charge = int(not may_lack_charge)
         self._known: dict[Claim, Spelled] = {}
         self._decisions: Counter[str] = Counter()
         self._doubts: Counter[str] = Counter()
@@ -75,7 +78,7 @@ class Speller:
         )
 
     def _spell(self, claim: Claim) -> str | None:
-        if not 0 < claim.charge <= MAX_CHARGE:
+        if not self._least_charge <= claim.charge <= MAX_CHARGE:
             spelled = Spelled(None, claim.peptide.fault or NO_CHARGE)
         elif (known := self._known.get(claim)) is not None:
             spelled = known

@@ -18,8 +18,8 @@ _NAME = re.compile(r"(?:[A-Z-]\.(?=[A-Zn]))?(.+?)(?:\.[A-Z-])?/(\d{1,3})(?!\d)")
 _PAIR = re.compile(r' ([\w/]+)=(?:"([^"]*)"|(\S*))')
 _FRAGMENTATION = re.compile(r"\((HCD|CID|ETD|EThcD|ETciD|ECD|UVPD)[\w-]*\)")
 _READ = {
-    *("name", "fullname", "comment", "comments", "numpeaks", "precursormz", "Mods", "Parent", "Protein", "Nreps"),
-    *("Remark", "RetentionTime", "RTINSECONDS", "RT", "ProForma", "USI", "Inst", "Frag", "iRT", "IonMobility"),
+    *("name", "fullname", "comment", "comments", "numpeaks", "precursormz", "mods", "parent", "protein", "nreps"),
+    *("remark", "retentiontime", "rtinseconds", "rt", "proforma", "usi", "inst", "frag", "irt", "ionmobility"),
 }
 _RESTATED = r"mw|Mz_(diff|exact|av)|ModString|Parent_.*|Orig(Peptide|Mods).*|.*MassDiff|AvePrecursorMz|Theo_mz_diff"
 
@@ -53,20 +53,20 @@ def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats
         raise UserError(f"{path}, line {record.line}: {fault}. The file is cut short; copy or export it again.")
     if n_miscounted:
         report.warnings.append(f"{n_miscounted:,} entries have fewer peaks than they announce")
-    if "RT" in keys:
+    if "rt" in keys:
         report.decisions.append("RT is in minutes, as MetaMorpheus writes it")
     report.account(keys - _READ, _RESTATED)
 
 
 def _fields(texts: list[str]) -> dict[str, str]:
-    """The header's lines, with their keys in lower case, and the comment's pairs."""
+    """The header's lines and the comment's pairs, with their keys in lower case."""
     fields = {}
     for text in texts:
         key, _, value = text.partition(":")
         if value:
             fields[_key(key)] = value.strip()
     comment = fields.get("comment") or fields.get("comments", "")
-    pairs = {key: quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
+    pairs = {key.lower(): quoted or plain for key, quoted, plain in _PAIR.findall(f" {comment}")}
     if "%" in comment:
         pairs = {key: value.replace("%3D", "=").replace("%22", '"') for key, value in pairs.items()}
     return pairs | fields
@@ -79,24 +79,24 @@ def _key(text: str) -> str:
 
 def _entry(fields: dict[str, str]) -> Entry:
     name = _NAME.match(fields.get("name", ""))
-    kind = _FRAGMENTATION.search(fields.get("fullname") or f"({fields.get('Frag')})")
+    kind = _FRAGMENTATION.search(fields.get("fullname") or f"({fields.get('frag')})")
     return Entry(
-        peptide(name[1], fields.get("Mods"), fields.get("ProForma")) if name else NO_PEPTIDE,
+        peptide(name[1], fields.get("mods"), fields.get("proforma")) if name else NO_PEPTIDE,
         int(name[2]) if name else 0,
-        known(float((fields.get("precursormz") or fields.get("Parent") or "0").replace(",", "."))),
-        fields.get("Protein", ""),
-        fields.get("Remark", "").upper().startswith("DECOY"),
-        int(fields.get("Nreps", "1").partition("/")[0] or 1),
+        known(float((fields.get("precursormz") or fields.get("parent") or "0").replace(",", "."))),
+        fields.get("protein", ""),
+        fields.get("remark", "").upper().startswith("DECOY"),
+        int(fields.get("nreps", "1").partition("/")[0] or 1),
         _seconds(fields),
-        kind[1] if kind else "CID" if fields.get("Inst") == "it" else None,
-        fields.get("USI"),
-        float(fields["iRT"].split(",")[0]) if fields.get("iRT") else None,
-        known(float(fields.get("IonMobility") or 0)),
+        kind[1] if kind else "CID" if fields.get("inst") == "it" else None,
+        fields.get("usi"),
+        float(fields["irt"].split(",")[0]) if fields.get("irt") else None,
+        known(float(fields.get("ionmobility") or 0)),
     )
 
 
 def _seconds(fields: dict[str, str]) -> float | None:
     """SpectraST gives a median, a maximum and a minimum, in an order that has changed."""
-    if times := fields.get("RetentionTime") or fields.get("RTINSECONDS"):
+    if times := fields.get("retentiontime") or fields.get("rtinseconds"):
         return known(median(map(float, times.split(","))))
-    return known(float(fields.get("RT") or 0) * 60)
+    return known(float(fields.get("rt") or 0) * 60)

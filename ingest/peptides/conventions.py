@@ -34,12 +34,16 @@ class Convention(NamedTuple):
 
     def gap(self, stated: float, charge: int, sequence: str, placed: Modifications) -> float:
         """How much more the file says that the peptide weighs than this reading of it does."""
-        added = sum(mass.value for _, mass in placed)
         if self.is_average:
+            added = sum(mass.value for _, mass in placed)
             own = sum(map(average_residue_mass, sequence)) + AVERAGE_WATER + added * _AVERAGE_OVER_MONOISOTOPIC
         else:
-            own = sum(map(RESIDUE_MASSES.__getitem__, sequence)) + WATER + added
+            own = mass_of(sequence, placed)
         return float(TO_NEUTRAL[self.meaning](stated, charge) - own)
+
+
+def mass_of(sequence: str, placed: Modifications) -> float:
+    return sum(map(RESIDUE_MASSES.__getitem__, sequence)) + WATER + sum([mass.value for _, mass in placed])
 
 
 def conventions(usual: str) -> list[Convention]:

@@ -82,7 +82,9 @@ class Survey:
 
 def _sound(claims: Iterable[Claim]) -> list[Claim]:
     return [
-        c for c in dict.fromkeys(claims) if c.charge > 0 and not (c.peptide.fault or sequence_fault(c.peptide.sequence))
+        c
+        for c in dict.fromkeys(claims)
+        if c.charge >= 0 and not (c.peptide.fault or sequence_fault(c.peptide.sequence))
     ]
 
 

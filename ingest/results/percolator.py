@@ -14,6 +14,7 @@ from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
 from ingest.results.hits import Block
 from ingest.results.tables import Cells, read_table
 from ingest.spectra.batches import known
+from ingest.spectra.native_ids import native_id_in_title, scan_in_title
 from ingest.text.xmlstream import Fields, elements, local_name, root_name, start_of
 
 # As Comet, MSFragger and msgf2pin name a PSM. The groups are its run, scan, charge and rank.
@@ -54,6 +55,8 @@ def _row(cells: Cells) -> Found | None:
     if "lnexpect" in scores:
         scores["expect"] = math.exp(min(scores["lnexpect"], 700))
     native_id = cells["scannr"] if "=" in cells.get("scannr", "") else None  # Sage's, where there is no scan number.
+    if not (native_id or scan or "scannr" in cells):
+        native_id, scan = native_id_in_title(name), scan_in_title(name)
     scan = scan if native_id else cells.scan("scannr") or scan
     stated = cells.positive("calcmass")
     mz = _observed_mz(cells.positive("expmass"), stated, charge)

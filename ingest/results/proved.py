@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.peptides.conventions import FROM_NEUTRAL, MZ, TO_NEUTRAL
+from ingest.peptides.conventions import FROM_NEUTRAL, MZ, TO_NEUTRAL, mass_of
 from ingest.peptides.fixed_modifications import Rules
+from ingest.peptides.masses import PROTON
+from ingest.peptides.peptidoform import sequence_fault
 from ingest.peptides.proof import Survey
 from ingest.proving import Speller
 from ingest.report import Report
@@ -32,12 +34,13 @@ def proved(
             if n_unanswered := len(queries.run) - len(np.unique(hits.query)):
                 report.left_out[NO_HIT] += n_unanswered
             if len(hits.query):
+                hits = _with_charges(hits, report.stated_as == MZ) if 0 in hits.charge else hits
                 batch, n_queries = _unspelled(path, queries, hits, n_queries)
                 claims = hits.peptide, hits.stated_mass, hits.charge
                 survey.add(*claims)
                 spool.add((batch, claims), batch.nbytes + _BYTES_A_PEPTIDE * batch.num_rows)
         verdict = survey.verdict(report.stated_as, fixed)
-        speller, waiting = Speller(path, report, verdict, "a hit", "hits"), []
+        speller, waiting = Speller(path, report, verdict, "a hit", "hits", may_lack_charge=True), []
         for batch, claims in spool.drain():
             forms = pa.array(speller.peptidoforms(*claims), pa.string())
             batch = batch.set_column(PSMS.get_field_index("peptidoform"), "peptidoform", forms)
@@ -50,6 +53,18 @@ def proved(
         speller.finish()
         if sum(map(len, waiting)):
             yield pa.concat_batches(waiting)
+
+
+def _with_charges(hits: Hits, states_mz: bool) -> Hits:
+    """A charge that the file leaves out follows from an m/z. With none it stays 0, for the spectra to show."""
+    charges = list(hits.charge)
+    for row, (peptide, observed, stated) in enumerate(
+        zip(hits.peptide, hits.observed_mz, hits.stated_mass, strict=True)
+    ):
+        mz = (states_mz and stated) or observed
+        if not charges[row] and mz and mz > 2 * PROTON and not sequence_fault(peptide.sequence):
+            charges[row] = round(mass_of(peptide.sequence, peptide.ways[0].modifications) / (mz - PROTON))
+    return hits._replace(charge=charges)
 
 
 def _unspelled(path: Path, queries: Queries, hits: Hits, n_queries: int) -> tuple[pa.RecordBatch, int]:

@@ -44,11 +44,13 @@ def _found(path: Path, report: Report) -> Iterator[Found]:
 def _query(group: Element) -> QueryRow:
     title = _APPENDED_TIME.sub("", group.findtext("group/note[@label='Description']") or "").strip() or None
     run, rt = _RUN.fullmatch(group.getparent().get("label", "")), _SECONDS.fullmatch(group.get("rt", ""))
+    location, number = run[1] if run else "", scan_number(group.get("id") or "0")
+    scan = (title and scan_in_title(title)) or (number if location.lower().endswith(".mzxml") else None)
     return QueryRow(
-        run[1] if run else "",
-        title and native_id_in_title(title),
+        location,
+        (title and native_id_in_title(title)) or (f"query={number}" if number and not scan else None),
         title,
-        (title and scan_in_title(title)) or scan_number(group.get("id") or "0"),  # A scan number or a position from 1.
+        scan,
         None,
         (float(group.get("mh")) - PROTON) / max(int(group.get("z")), 1) + PROTON,
         known(float(rt[1])) if rt else None,

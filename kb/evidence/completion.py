@@ -1,20 +1,23 @@
-"""Find the labels and fixed modifications that results leave out and that only the observed precursors show.
+"""Find the charges, labels and fixed modifications that results leave out and that only the observed precursors show.
 
-This is for results that state no masses, and for MaxQuant's, which number their labels and do not name them.
+This is for results that state no masses or charges, and for MaxQuant's, which number their labels and do not name them.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ingest.errors import UserError
+from ingest.limits import MAX_CHARGE
 from ingest.linking import unconfirmed_rows
 from ingest.peptides import fixed_modifications as fixed
-from ingest.peptides.masses import ISOTOPE
+from ingest.peptides.masses import ISOTOPE, PROTON
 from ingest.peptides.naming import Mass
 from ingest.peptides.peptidoform import parse, spell
 from ingest.peptides.written import Modifications
@@ -22,16 +25,19 @@ from kb.evidence.shards import Shard, spectrum_headers, top_hits
 from kb.spectra.peptides import precursor_mz
 
 UNNAMED_LABEL = "a hit with a label that the file does not name: give its spectra, whose precursors show it"
+NO_CHARGE = "a hit with no charge: give its spectra, whose precursors show it"
 _TOLERANCE_PPM, _MOST_ISOTOPES = 25, 2
 _SAMPLE_SIZE = 2_000
 _UNKNOWN_STATE, _LEFT_OUT = -1, -1
 
 
 def complete(results: Shard, spectra: Mapping[str, Shard | None], scratch: Path) -> None:
-    """Points the shard to a new file if its peptides change. `spectra` are those of its runs."""
-    if results.report.states_masses and not results.has_label_states:
+    """Points the shard to a new file if its hits change. `spectra` are those of its runs."""
+    if results.report.states_masses and not (results.has_label_states or results.lacks_charges):
         return
     hits = pa.concat_tables(_with_gaps(results, run, spectra[run]) for run in sorted(spectra))
+    if results.lacks_charges and not np.isnan(hits["gap"].to_numpy()).all():
+        results.report.decisions.append("the charges that it lacks are taken from the precursors")
     states, queries = hits["label_state"].fill_null(0).to_numpy(), hits["query"].to_numpy()
     is_seen = ~np.isnan(hits["gap"].to_numpy())
     choices, found = np.zeros(queries.max() + 1, np.int64), {0}
@@ -49,8 +55,15 @@ def complete(results: Shard, spectra: Mapping[str, Shard | None], scratch: Path)
     if len(found) > 1 and len(rows := np.flatnonzero((states == _UNKNOWN_STATE) & is_seen)):
         options = sorted(found)
         choices[queries[rows]] = np.array(options)[_errors(hits.take(rows), options)[0].argmin(axis=1)]
-    if choices.any():
-        _rewrite(results, choices, scratch)
+    charges = np.zeros(len(choices), np.int8)
+    charges[queries] = hits["charge"].to_numpy()
+    for reason, is_lost in ((UNNAMED_LABEL, choices[queries] == _LEFT_OUT), (NO_CHARGE, charges[queries] == 0)):
+        if is_lost.all():
+            raise UserError(f"{results.source.path} holds nothing but {reason.replace('a hit', 'hits')}.")
+        results.report.left_out += Counter({reason: int(is_lost.sum())})
+        choices[queries[is_lost]] = _LEFT_OUT
+    if choices.any() or results.lacks_charges:
+        _rewrite(results, choices, charges, scratch)
 
 
 def _with_gaps(results: Shard, run: str, spectra: Shard | None) -> pa.Table:
@@ -60,9 +73,14 @@ def _with_gaps(results: Shard, run: str, spectra: Shard | None) -> pa.Table:
         headers = spectrum_headers(spectra)
         rows = unconfirmed_rows(hits, headers)
         observed = np.where(rows >= 0, headers["precursor_mz"].to_numpy()[rows], np.nan)
-    return hits.append_column(
-        "gap", pa.array((observed - hits["calculated_mz"].to_numpy()) * hits["charge"].to_numpy())
-    )
+    charges, calculated = hits["charge"].to_numpy(), hits["calculated_mz"].to_numpy()
+    if results.lacks_charges:  # Their m/z was calculated for one proton.
+        found = np.nan_to_num(np.round((calculated - PROTON) / (observed - PROTON))).clip(0, MAX_CHARGE)
+        calculated = np.where(charges, calculated, (calculated - PROTON) / found.clip(1) + PROTON)
+        charges = np.where(charges, charges, found).astype(np.int8)
+    hits = hits.drop_columns(["charge", "calculated_mz"]).append_column("charge", pa.array(charges))
+    gaps = np.where(charges, (observed - calculated) * charges, np.nan)
+    return hits.append_column("calculated_mz", pa.array(calculated)).append_column("gap", pa.array(gaps))
 
 
 def _errors(hits: pa.Table, guesses: list[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +113,7 @@ def _lacks_its_label(peptidoform: str) -> bool:
     return bool(set(sequence) & set("KR")) and not any(tag.startswith(("Label", "Dimethyl", "ICPL")) for _, tag in tags)
 
 
-def _rewrite(results: Shard, choices: np.ndarray, path: Path) -> None:
+def _rewrite(results: Shard, choices: np.ndarray, charges: np.ndarray, path: Path) -> None:
     @cache
     def completed(peptidoform: str, choice: int) -> str:
         sequence, placed = _as_masses(peptidoform)
@@ -105,15 +123,14 @@ def _rewrite(results: Shard, choices: np.ndarray, path: Path) -> None:
         for batch in old.iter_batches():
             chosen = choices[batch["query"].to_numpy()]
             batch, chosen = batch.filter(chosen != _LEFT_OUT), chosen[chosen != _LEFT_OUT]
+            own = pa.array(charges[batch["query"].to_numpy()])
+            own = pc.if_else(pc.equal(batch["charge"], 0), own, batch["charge"])
             forms = pa.array(map(completed, batch["peptidoform"].to_pylist(), chosen.tolist()), pa.string())
             for name, column in (
                 ("peptidoform", forms),
-                ("calculated_mz", pa.array(precursor_mz(forms, batch["charge"]))),
+                ("charge", own),
+                ("calculated_mz", pa.array(precursor_mz(forms, own))),
             ):
                 batch = batch.set_column(batch.schema.get_field_index(name), name, column)
             new.write_batch(batch)
     results.path = path
-    if n_left_out := int((choices == _LEFT_OUT).sum()):
-        results.report.left_out[UNNAMED_LABEL] += n_left_out
-        if n_left_out == results.n_rows:
-            raise UserError(f"{results.source.path} holds nothing but {UNNAMED_LABEL.replace('a hit', 'hits')}.")

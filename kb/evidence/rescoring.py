@@ -28,7 +28,7 @@ create or replace temp table matched as
 select distinct on (rescored.row) rescored.row as own_row, searched.row, rescored.scores
 from (select * exclude (number, scan), unnest([number, scan]) as number from searched) as searched
 join rescored using (number, peptide)
-where (rescored.name in (searched.name, '') or searched.name = '') and rescored.charge = searched.charge
+where (rescored.name in (searched.name, '') or searched.name = '') and rescored.charge in (searched.charge, 0)
 order by rescored.row, searched.peptidoform <> rescored.peptidoform, searched.rank
 """
 

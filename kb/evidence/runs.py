@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.linking import link
+from ingest.linking import link, stated_scans
 from ingest.pairing import MissingSpectra, find_spectra, run_name
 from kb.evidence.datasets import Dataset
 from kb.evidence.shards import Shard, spectrum_headers, top_hits
@@ -88,7 +88,7 @@ def locate(
     shared = "$shard as shard, $search_id as search_id, $run_id as run_id, $is_background as is_background, query"
     if spectra is None:
         method = "no spectra"
-        with registered(con, "queries", queries):
+        with registered(con, "queries", queries.append_column("true_scan", stated_scans(queries, run))):
             con.execute(f"insert into located by name select {shared}, {_FROM_RESULTS}", parameters | {"run": name})
         query = "select count(*) from located where shard = ? and run_id = ? and native_id like '% repeat=%'"
         if n_repeats := scalar(con, query, [str(results.path), run_id]):
@@ -115,12 +115,10 @@ _FROM_SPECTRA = """
     reported_observed_mz as reported_mz, reported_component as stated_component, reported_calculated_mz as calculated_mz
     from linked
 """
-# With no file to check against, a scan number counts only where no native ID contradicts it.
 # Queries that share a name but not a time are of different spectra.
-_FROM_RESULTS = r"""
+_FROM_RESULTS = """
     index as spectrum_index, name || repeated as native_id,
-    if(named.native_id is null, scan, try_cast(regexp_extract(named.native_id, '(?:^|scan=)(\d+)$', 1) as integer))
-        as scan,
+    true_scan as scan,
     observed_mz as precursor_mz, rt_seconds, ion_mobility, ion_mobility_unit, faims_cv, false as is_co_isolated,
     observed_mz as reported_mz, component as stated_component, calculated_mz,
     md5_number_lower(

@@ -44,6 +44,7 @@ class Shard:
     identifiers: set[str] = field(default_factory=set)
     n_flagged_decoys: int = 0
     has_label_states: bool = False
+    lacks_charges: bool = False
     rescorings: list["Shard"] = field(default_factory=list)
 
 
@@ -122,7 +123,9 @@ def _with_precursors(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:
     shard.n_flagged_decoys += pc.sum(batch["is_decoy"], min_count=0).as_py()
     shard.has_label_states |= batch["label_state"].null_count < batch.num_rows
     batch = batch.append_column("is_top", pa.array(is_top))
-    return batch.append_column("calculated_mz", pa.array(precursor_mz(batch["peptidoform"], batch["charge"])))
+    shard.lacks_charges |= pc.min(batch["charge"]).as_py() == 0
+    charges = pc.max_element_wise(batch["charge"], 1)
+    return batch.append_column("calculated_mz", pa.array(precursor_mz(batch["peptidoform"], charges)))
 
 
 def _counts(values: pa.Array) -> dict[str, int]:

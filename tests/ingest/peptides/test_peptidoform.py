@@ -59,7 +59,7 @@ def test_one_oxidation_in_every_notation(text):
         (["K+458.326EP", "n[230]K[357]EP"], "[TMT6plex]-K[TMT6plex]EP"),
         (["Q-17.027EPK", "[-17.0265]-QEPK", "Q[111]EPK", "Q[Ammonia-loss]EPK"], "Q[Gln->pyro-Glu]EPK"),
         (["C+57.021-17.027EK", "C[143]EK", "-17.027C+57.021EK"], "C[Pyro-carbamidomethyl]EK"),
-        (["[TMT6plex]-K[+237.1771]AR"], "[TMT6plex]-K[Label:13C(6)15N(2)][TMT6plex]AR"),
+        (["[TMT6plex]-K[+237.1771]AR"], "[TMT6plex]-K[Label:13C(6)15N(2)+TMT6plex]AR"),
         (["K[+112.0524]AR"], "K[+112.0524]AR"),
         (["K[+226.0954]AR"], "K[+226.0954]AR"),
         (["AGpSK", "AGS[MOD:00046]K", "AGS[Formula:HO3P]K", "<[Phospho]@S>AGSK"], "AGS[Phospho]K"),

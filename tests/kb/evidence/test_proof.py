@@ -202,3 +202,21 @@ def test_a_usi_names_a_waters_or_sciex_spectrum_by_all_its_numbers(base, tmp_pat
     assert [usi.split(":")[3:5] for usi in usis] == [["nativeId", n] for n in ("1,1,27,2", "2,0,15", "3,0,15")]
     base.build()
     assert set(base.explain(usis[2].rpartition(":")[0])["stages"].subject) == {f"{PLAIN[1]}/2"}
+
+
+def test_charges_that_a_file_lacks_come_from_the_spectra(base, tmp_path):
+    header = "PSMId|score|q-value|posterior_error_prob|peptide|proteinIds"
+    path = table(tmp_path, header, [(f"scan={n}", 1, 0, 1e-5, p, "P1") for n, p in enumerate(PLAIN, 1)])
+    with pytest.raises(UserError, match="no charge: give its spectra"):
+        keep(base, path)
+    write_run(tmp_path, "run", [scan(p, charge=2 + n % 2) for n, p in enumerate(PLAIN)]).unlink()
+    base.ingest(path, dataset="d")
+    assert values(base, "select charge from psm_provenance order by scan") == [2, 3] * 4
+
+
+@pytest.mark.parametrize(
+    ("native_id", "scan", "expected"), [("35-35", "", 35), ("spectrum=9", 3, None), ("query=7", "", None), ("", 12, 12)]
+)
+def test_without_spectra_only_a_true_scan_number_is_stored(base, tmp_path, native_id, scan, expected):
+    keep(base, table(tmp_path, "native_id|scan|peptide|charge|pep", [(native_id, scan, PLAIN[0], 2, 1e-5)]))
+    assert values(base, "select scan from spectra") == [expected]
