@@ -86,7 +86,7 @@ def stated_scans(queries: pa.Table, run: str) -> pa.Array:
         *(queries[name].to_pylist() for name in ("native_id", "title", "scan", "index")), strict=True
     ):
         is_trusted = not native_id or native_id.startswith("query=") or (index is not None and scan != index + 1)
-        scans.append(_scan_in(native_id) or (is_trusted and (scan or (title and scan_in_title(title)))) or of_file)
+        scans.append(_scan_in(native_id) or (is_trusted and ((title and scan_in_title(title)) or scan)) or of_file)
     return pa.array(scans, pa.int32())
 
 

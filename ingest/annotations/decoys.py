@@ -108,6 +108,7 @@ def _rule_from_evidence(names: set[str]) -> DecoyRule:
     carriers |= {DecoyRule(suffixes=(tag,)): found for tag, found in suffixed.items()}
 
     accepted = [rule for rule, found in carriers.items() if _is_convincing(rule, found, names)]
+    accepted = [rule for rule in accepted if not _is_mirrored(rule, carriers[rule], accepted)]
     if not accepted:  # Results can hold a mere handful of decoys, with bare names and no twins.
         accepted = [
             rule
@@ -131,6 +132,13 @@ def _is_convincing(rule: DecoyRule, carriers: list[str], names: set[str]) -> boo
         or _have_twins(carriers, replace(rule, spares_real_names=False), names)
         or any(_tags_a_database_identifier(rule, name) for name in decoys)
     )
+
+
+def _is_mirrored(rule: DecoyRule, carriers: list[str], rules: list[DecoyRule]) -> bool:
+    """Whether its carriers have decoys of their own, like entrapment's `Random_1` beside `decoy_Random_1`."""
+    sure = [other for other in rules if _NEVER_A_NAME.search("".join(other.prefixes + other.suffixes))]
+    n_decoys = sum(any(other.is_decoy(name) for other in sure) for name in carriers)
+    return rule not in sure and _COMMON_SHARE <= n_decoys / len(carriers) <= 1 - _COMMON_SHARE
 
 
 def _tags_a_database_identifier(rule: DecoyRule, name: str) -> bool:

@@ -48,7 +48,7 @@ def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats
             masses[key].append(listed)
         for key, accession in con.execute(_PROTEINS) if {"proteins", "refspectraproteins"} <= tables else []:
             proteins[key].append(str(accession))
-        rows = con.execute("select * from RefSpectraPeaks join RefSpectra on RefSpectra.id = RefSpectraID")
+        rows = con.execute("select * from RefSpectra left join RefSpectraPeaks on RefSpectra.id = RefSpectraID")
         names = [name.lower() for name, *_ in rows.description]
         filled: set[str] = set()
         for row in rows:
@@ -105,8 +105,10 @@ def _peptide(sequence: str, spelled: str | None, masses: list[list[Any]]) -> Wri
     return Written(sequence, (Way(tuple(listed), _LISTED), Way(tuple(placed), _SPELLED)))
 
 
-def _array(blob: bytes, n_peaks: int, kind: str) -> Floats:
+def _array(blob: bytes | None, n_peaks: int, kind: str) -> Floats:
     """It is compressed only where that made it smaller."""
+    if blob is None:
+        return np.empty(0)
     check_peak_count(n_peaks)
     values = np.frombuffer(blob if len(blob) == n_peaks * np.dtype(kind).itemsize else inflate(blob), kind)
     if len(values) != n_peaks:

@@ -9,7 +9,7 @@ from ingest.errors import UserError, located
 from ingest.peptides.conventions import MZ
 from ingest.peptides.fixed_modifications import with_fixed
 from ingest.peptides.naming import Mass
-from ingest.peptides.notations import UNPLACED, label_mass
+from ingest.peptides.notations import UNPLACED, label_mass, written
 from ingest.peptides.written import WITHOUT_FIXED, Written
 from ingest.report import Report
 from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
@@ -127,6 +127,8 @@ class _Section:
 
     def _written(self, sequence: str, text: str) -> Written:
         """From `0-UNIMOD:1,3[MS, MS:1001876, probability, 0.9]-CHEMMOD:+15.995`. A lone parameter is a loss."""
+        if not sequence.isalpha():  # Against the standard, some spell the modifications there.
+            return written(sequence)
         items = [item.strip() for item in _PARAMETER.sub("", text).split(",")]
         found = [_MODIFICATION.fullmatch(item) for item in items if not re.fullmatch(r"\d*-?", item)]
         if not all(found):

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from ingest.peptides.conventions import PROTONATED
@@ -17,10 +17,11 @@ from ingest.spectra.batches import known
 from ingest.spectra.native_ids import native_id_in_title, scan_in_title
 from ingest.text.xmlstream import Fields, elements, local_name, root_name, start_of
 
-# As Comet, MSFragger and msgf2pin name a PSM. The groups are its run, scan, charge and rank.
+# As Comet, MSFragger, msgf2pin and Oktoberfest name a PSM. The groups are its run, scan, charge and rank.
 _IDENTIFIERS = (
     re.compile(r"(.+)\.(\d{1,9})\.\d+\.(\d{1,2})_(\d{1,3})"),
     re.compile(r"(.+?)(?:_SII_\d+_\d+)?_(\d{1,9})_(\d{1,2})_(\d{1,3})"),
+    re.compile(r"(.+?)-(\d{1,9})-\[?[A-Z].*-(\d{1,2})(?:-\d+)?()"),
 )
 _CHARGE_COLUMN = re.compile(r"(?:charge_?|z=)(\d+)")
 _NOT_SCORES = frozenset({"specid", "psmid", "label", "scannr", "expmass", "calcmass", "peptide", "filename", "rank"})
@@ -34,10 +35,14 @@ def read(path: Path, report: Report) -> Iterator[Block]:
     report.stated_as = PROTONATED  # As Comet writes it. Sage has the neutral mass, and msgf2pin the m/z.
     if root_name(start_of(path)):
         return in_blocks(_from_xml(path, report))
-    return read_table(path, report, ["peptide"], _row, last_is_list=True)
+    # Percolator writes its decoys to a file of their own, with no label.
+    holds_decoys = (
+        bool(re.search(r"(?<![a-z])decoys?(?![a-z])", path.name.lower())) and "target" not in path.name.lower()
+    )
+    return read_table(path, report, ["peptide"], partial(_row, holds_decoys), last_is_list=True)
 
 
-def _row(cells: Cells) -> Found | None:
+def _row(holds_decoys: bool, cells: Cells) -> Found | None:
     name = cells.get("specid", cells.get("psmid", ""))
     if name.lower() == "defaultdirection":
         return None
@@ -65,7 +70,7 @@ def _row(cells: Cells) -> Found | None:
         charge,
         cells.names("proteins", "\t;") + cells.names("proteinids", "\t;"),
         scores,
-        cells.flag("label", true_means_target=True),
+        cells.flag("label", true_means_target=True) if "label" in cells else holds_decoys or None,
         rank or cells.whole("rank"),
         stated,
     )
@@ -107,4 +112,4 @@ def _from_xml(path: Path, report: Report) -> Iterator[Found]:
 
 def _identified(name: str) -> tuple[str, int | None, int | None, int | None]:
     found = next(filter(None, (form.fullmatch(name[:2000]) for form in _IDENTIFIERS)), None)
-    return (found[1], int(found[2]), int(found[3]), int(found[4])) if found else ("", None, None, None)
+    return (found[1], int(found[2]), int(found[3]), int(found[4] or 0) or None) if found else ("", None, None, None)

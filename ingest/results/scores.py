@@ -27,7 +27,8 @@ _OWN: tuple[tuple[Kind, str], ...] = (
     ("higher", "peptideshaker psm, percolator, svm, sage discriminant, mokapot, mvh, myrimatch mvh, fval, hyperscore"),
     ("higher", "x tandem hyperscore, xtandem, ionscore, ions, mascot, mowse, amanda amandascore, amanda, byonic"),
     ("higher", "peaks peptidescore, andromeda, metamorpheus, xcorr, comet xcorr, sequest xcorr, refactored xcorr"),
-    ("higher", "tailor, ln hyperscore, search engine specific, proteinpilot conf, paragon confidence"),
+    ("higher", "tailor, ln hyperscore, search engine specific, search engine specific score for psms"),
+    ("higher", "proteinpilot conf, paragon confidence"),
     ("higher", "phenyx pepzscore, spectrummill, identitye, zcore probscore, score"),
 )
 _OF_PSMS = {"MS:1001143", "MS:1002347"}

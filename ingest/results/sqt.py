@@ -71,7 +71,7 @@ def _read_heading(key: str, value: str, fixed: list[tuple[Mass, str]], symbols: 
         report.database = value
     elif key == "StaticMod":
         fixed += [(whole_mass(mass, (site,), is_padded=True), site) for site, mass in _STATIC.findall(value)]
-    elif key == "DiffMod":
+    elif key in ("DiffMod", "DynamicMod"):
         symbols |= {ord(symbol): f"[{mass}]" for symbol, mass in _DIFFERENTIAL.findall(value) if symbol not in "[]"}
     elif key == "CometParams" and not value.startswith("#"):
         name, _, setting = value.partition("=")

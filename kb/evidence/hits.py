@@ -100,6 +100,15 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
     )
 
 
+def count_repeats(dataset: Dataset, searches: Sequence[Search]) -> None:
+    shards = {str(shard.path): shard for search in searches for shard in search.shards}
+    for path, n_repeats in dataset.con.execute(
+        "select shard, sum(len(hit_ids) - 1) from repeats group by 1 order by 1"
+    ).fetchall():
+        if file_id := dataset.file_id(shards[path].sha256):
+            dataset.leave_out(file_id, shards[path].source.path, "a repeat of a hit, whose proteins join it", n_repeats)
+
+
 def count_unscored(dataset: Dataset, searches: Sequence[Search]) -> None:
     """Spectra with no usable value of their search's score are kept, and cannot be accepted."""
     shards = {str(shard.path): (search, shard) for search in searches for shard in search.shards}
@@ -134,7 +143,7 @@ def _join_repeats(con: Connection) -> None:
     con.execute(
         """
         create or replace temp table repeats as
-        select list(hit_id) as hit_ids from raw_hits
+        select list(hit_id) as hit_ids, min(shard) as shard from raw_hits
         group by search_id, spectrum_id, component, peptidoform, charge
         having count(*) > 1
         """

@@ -20,6 +20,8 @@ from kb.store.rows import insert_row, next_id, registered, scalar
 
 log = logging.getLogger(__name__)
 
+_FEWEST_TO_COUNT = 50
+
 
 @dataclass(frozen=True)
 class LinkedRun:
@@ -88,7 +90,13 @@ def locate(
     shared = "$shard as shard, $search_id as search_id, $run_id as run_id, $is_background as is_background, query"
     if spectra is None:
         method = "no spectra"
-        with registered(con, "queries", queries.append_column("true_scan", stated_scans(queries, run))):
+        scans = stated_scans(queries, run)
+        if len(scans) >= _FEWEST_TO_COUNT and set(scans.to_pylist()) == set(range(1, len(scans) + 1)):
+            log.warning(
+                "%s: its scan numbers count from 1 with no gap, and may be positions. Only its spectra can show.",
+                results.source.path.name,
+            )
+        with registered(con, "queries", queries.append_column("true_scan", scans)):
             con.execute(f"insert into located by name select {shared}, {_FROM_RESULTS}", parameters | {"run": name})
         query = "select count(*) from located where shard = ? and run_id = ? and native_id like '% repeat=%'"
         if n_repeats := scalar(con, query, [str(results.path), run_id]):

@@ -27,6 +27,7 @@ _SUMMARY: dict[str, type] = {
     "identifiers": set,
     "n_flagged_decoys": int,
     "has_label_states": bool,
+    "lacks_charges": bool,
 }
 _SUMMARY |= {"queries_by_run": Counter, "top_hits_by_score": Counter}
 

@@ -11,7 +11,7 @@ from kb import progress
 from kb.evidence import psms, runs
 from kb.evidence.background import Pool
 from kb.evidence.datasets import Dataset
-from kb.evidence.hits import count_unscored, stage_hits
+from kb.evidence.hits import count_repeats, count_unscored, stage_hits
 from kb.evidence.request import Judging
 from kb.evidence.scoring import judge
 from kb.evidence.searches import Search
@@ -39,6 +39,7 @@ def store_searches(
         for group in _merge_groups(searches):
             linked = _link(dataset, group, spectra, fasta_ids, pool.background_runs)
             stage_hits(dataset.con, group, pool.peptides)
+            count_repeats(dataset, group)
             count_unscored(dataset, group)
             judge(dataset.con, group, dataset.kind, judging)
             _store_psms(dataset.con, linked, judging.fragmentation)

@@ -100,3 +100,8 @@ def test_every_real_decoy_finds_its_own_target(shared, tag):
     rule = detect(names, tag)
     twins = sorted(rule.twin(name) for name in names if rule.is_decoy(name))
     assert twins == sorted(name for name in names if not name.startswith("DECOY_"))
+
+
+def test_entrapment_proteins_with_decoys_of_their_own_are_targets():
+    names = [f"{tag}mimic|Random_{n}" for n in range(10) for tag in ["decoy_" * (n % 2)]]
+    assert detect(names).describe() == "prefix decoy_"
