@@ -22,7 +22,7 @@ FROM_NEUTRAL: dict[str, Conversion] = {
     MZ: lambda mass, charge: mass / charge + PROTON,
     MZ_WITHOUT_PROTONS: lambda mass, charge: mass / charge,
 }
-_AVERAGE_OVER_MONOISOTOPIC = 1.00064  # Of a modification, whose atoms are not known.
+_AVERAGE_OVER_MONOISOTOPIC = 1.00064  # Of a named modification. A written mass is as the search had it.
 
 
 class Convention(NamedTuple):
@@ -35,8 +35,8 @@ class Convention(NamedTuple):
     def gap(self, stated: float, charge: int, sequence: str, placed: Modifications) -> float:
         """How much more the file says that the peptide weighs than this reading of it does."""
         if self.is_average:
-            added = sum(mass.value for _, mass in placed)
-            own = sum(map(average_residue_mass, sequence)) + AVERAGE_WATER + added * _AVERAGE_OVER_MONOISOTOPIC
+            added = sum(mass.value * (_AVERAGE_OVER_MONOISOTOPIC if mass.name else 1) for _, mass in placed)
+            own = sum(map(average_residue_mass, sequence)) + AVERAGE_WATER + added
         else:
             own = mass_of(sequence, placed)
         return float(TO_NEUTRAL[self.meaning](stated, charge) - own)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from ingest.peptides import rounding
 from ingest.peptides.conventions import Convention
-from ingest.peptides.fixed_modifications import Rules, describe, with_fixed
+from ingest.peptides.fixed_modifications import CLOSE_DA, Rules, describe, with_fixed
 from ingest.peptides.naming import Mass, belongs, sites_at
 from ingest.peptides.notations import from_average
 from ingest.peptides.peptidoform import MASS_TOLERANCE_DA, sequence_fault, spell
 from ingest.peptides.written import Modifications, Way, Written
 
 WRONG_MASS = "modifications that do not give the mass that the file states"
+_RINGS = {"Q": "Gln->pyro-Glu", "E": "Glu->pyro-Glu", "C": "Ammonia-loss"}
 _TELLING_IONS = 3
 _AVERAGE_EXCESS_DA = 0.2  # Of a modified residue.
 FINEST_DA, _UNTRIED_DA = 0.002, 0.005
@@ -114,6 +115,15 @@ class Verdict:
             if fit == 2:
                 break
         assert best, "a peptide has a way"
+        if not best[0] and (ring := _RINGS.get(claim.peptide.sequence[0])):
+            placed = (*best[3], (1, Mass.named(ring)))
+            if abs(self.gap(claim, placed)) <= CLOSE_DA + rounding_of(placed):
+                return (
+                    2,
+                    Way(placed, "a ring at the first residue, which only the stated mass shows", True),
+                    best[2],
+                    placed,
+                )
         return best
 
     def spell(self, claim: Claim) -> Spelled:

@@ -28,14 +28,14 @@ _OWN: tuple[tuple[Kind, str], ...] = (
     ("higher", "x tandem hyperscore, xtandem, ionscore, ions, mascot, mowse, amanda amandascore, amanda, byonic"),
     ("higher", "peaks peptidescore, andromeda, metamorpheus, xcorr, comet xcorr, sequest xcorr, refactored xcorr"),
     ("higher", "tailor, ln hyperscore, search engine specific, search engine specific score for psms"),
-    ("higher", "proteinpilot conf, paragon confidence"),
+    ("higher", "proteinpilot conf, paragon confidence, proteinscape mascotscore, proteinscape sequestmetascore"),
     ("higher", "phenyx pepzscore, spectrummill, identitye, zcore probscore, score"),
 )
 _OF_PSMS = {"MS:1001143", "MS:1002347"}
 _KIND_OF_CLASS: dict[str, Kind] = {"MS:1002353": "e_value", "MS:1002352": "lower"}
 _KIND_OF_ORDER: dict[str, Kind] = {"MS:1002108": "higher", "MS:1002109": "lower"}
 _NO_MAIN_SCORE = re.compile(r"delta|rank|matched|xlink|logprob")
-_Q_VALUE = re.compile(r"\bq ?value$")
+_Q_VALUE = re.compile(r"\b(?:q ?value|fdrscore)$")
 # Prophets drop the hits that they scorn, but a score on fewer hits than this is another search's.
 _LEAST_COVERAGE = 0.9
 

@@ -220,3 +220,8 @@ def test_charges_that_a_file_lacks_come_from_the_spectra(base, tmp_path):
 def test_without_spectra_only_a_true_scan_number_is_stored(base, tmp_path, native_id, scan, expected):
     keep(base, table(tmp_path, "native_id|scan|peptide|charge|pep", [(native_id, scan, PLAIN[0], 2, 1e-5)]))
     assert values(base, "select scan from spectra") == [expected]
+
+
+def test_a_ring_that_only_the_mass_shows(base, tmp_path):
+    body = [(n, p, 2, neutral_mass(p) - 17.026549 * (p[0] == "Q"), 1e-5) for n, p in enumerate(["QAIVLK", *PLAIN], 1)]
+    assert keep(base, table(tmp_path, "scan|peptide|charge|calc_mass|pep", body)) == ["Q[Gln->pyro-Glu]AIVLK", *PLAIN]
