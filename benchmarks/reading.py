@@ -1,8 +1,9 @@
-"""The whole of `kb ingest`, against pyteomics merely reading the same files."""
+"""The whole of `kb ingest`, against pyteomics merely reading the same files, and against release 1."""
 
 import sys
 from pathlib import Path
 
+from benchmarks.release import released_kb
 from benchmarks.running import compare, run
 from benchmarks.studies import forget, ingest, study
 
@@ -27,3 +28,5 @@ def measure(folder: Path, scale: float) -> None:
         ours = ingest(forget(folder / "read.duckdb"), files)
         theirs = run(sys.executable, "-c", PYTEOMICS, *files.glob("*/*"))
         compare(f"Ingest of {psms:,} spectra in {title}", ours, "pyteomics", theirs)
+        words = next(files.glob("*/")), "--dataset", "one", "--fasta", files / "proteins.fasta"
+        compare("The same", ours, "release 1", released_kb(folder, "ingest", forget(folder / "old.duckdb"), *words))

@@ -54,4 +54,4 @@ def report(title: str, cost: Cost) -> None:
 
 
 def compare(title: str, ours: Cost, peer: str, theirs: Cost) -> None:
-    print(f"{title:60} {ours}; {peer} {theirs}: {theirs.seconds / ours.seconds:.1f} times as fast", flush=True)
+    print(f"{title:60} {ours}; {peer} {theirs}: {theirs.seconds / ours.seconds:.2f} times as fast", flush=True)

@@ -64,6 +64,8 @@ class Speller:
         report.settle_oddities(self._path, self._n_kept + self._n_left_out())
         if str(verdict.convention) != report.stated_as:
             report.decisions.append(f"the stated masses are {verdict.convention}, since those fit the peptides")
+        if verdict.tolerance == MASS_TOLERANCE_DA:
+            report.decisions += [f"some stated masses are {each}" for each in verdict.others]
         for notes, counts in ((report.decisions, self._decisions), (report.warnings, self._doubts)):
             notes += [f"{n:,} {self._several} {what}" for what, n in sorted(counts.items())]
         for rule in verdict.declared:

@@ -18,10 +18,10 @@ _REAL_NAME = (
     r"|(?i:reverse[_-](?:transcriptase|gyrase)|rev[_-]protein(?![^|])))"
 )
 _WORDS = r"decoy|reversed?|rev|shuffled?|random|scrambled"
-_PREFIX = re.compile(rf"(?:^|\|)((?:{_WORDS}|xxx)(?:__|[_:-])|###(?:rev|rnd)###|(?:decoy|rev)(?=\d))", re.I)
+_PREFIX = re.compile(rf"(?:^|\|)((?:{_WORDS}|xxx)(?:__|[_:-])|#+(?:rev|rnd|decoy)#+|(?:decoy|rev)(?=\d))", re.I)
 _SUFFIX = re.compile(rf"((?:__|[_:.-])(?:{_WORDS}))(?![^|])", re.I)
 _HINT = re.compile(r"decoy|rev|shuffle|random|scrambled|xxx|###")
-_NEVER_A_NAME = re.compile(r"decoy|reversed|shuffled|xxx_|rev__|###", re.I)
+_NEVER_A_NAME = re.compile(r"decoy|reversed|shuffled|xxx_|rev__|#", re.I)
 _DATABASE_IDENTIFIER = re.compile(r"[^|]+\||ENS[A-Z]+\d|[NXYW]P_\d|IPI|[A-Z]\d[A-Z\d]{3}\d")
 _USUAL_PREFIX = re.compile(r"rev(?:erse)?_", re.I)
 _COMMON_SHARE = 0.2  # Of all identifiers: no real name is this frequent.

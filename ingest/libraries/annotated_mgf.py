@@ -52,6 +52,8 @@ def _entry(fields: dict[str, str]) -> Entry:
 
 def _peptide(fields: dict[str, str]) -> Written:
     """PRIDE lists modifications apart, in USER03. A title in ProForma has them more exactly than SEQ."""
+    if "," in fields["SEQ"] and "[" not in fields["SEQ"]:
+        return Written("", fault="several peptides")
     peptide = written(fields["SEQ"])
     sequence, placed = peptide.sequence, peptide.ways[0].modifications
     if listed := _PRIDE_MODIFICATION.findall(fields.get("USER03", "")):

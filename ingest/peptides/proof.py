@@ -12,7 +12,7 @@ from statistics import median
 import numpy as np
 
 from ingest.peptides import fixed_modifications, rounding
-from ingest.peptides.conventions import conventions
+from ingest.peptides.conventions import Convention, conventions
 from ingest.peptides.fixed_modifications import Gaps, Rules, count_free_sites
 from ingest.peptides.peptidoform import MASS_TOLERANCE_DA, sequence_fault
 from ingest.peptides.verdict import FINEST_DA, Claim, Verdict, rounding_of
@@ -64,7 +64,7 @@ class Survey:
         tolerance = OBSERVED_TOLERANCE_DA if may_be_observed else MASS_TOLERANCE_DA
         best, best_fits = None, [0]
         for convention in conventions(usual):
-            verdict = Verdict(convention, tolerance, declared, admits_average=may_be_observed)
+            verdict = Verdict(convention, tolerance, declared, others=[Convention(usual, True)] * may_be_observed)
             # A few records show whether a rival convention is worth the whole sample.
             if best and not any(_fits(verdict, claims[:: len(claims) // 20 + 1], may_be_observed)):
                 continue
@@ -75,7 +75,7 @@ class Survey:
                 break
         assert best, "there are conventions"
         _count_votes(best, telling)
-        _admit_averages(best, claims)
+        _admit_others(best, claims)
         _learn_roundings(best, claims)
         return best
 
@@ -124,12 +124,18 @@ def _count_votes(verdict: Verdict, claims: list[Claim]) -> None:
     verdict.is_mixed = bool(ballots) and max(verdict.votes.values()) <= (1 - _MIXED_SHARE) * len(ballots)
 
 
-def _admit_averages(verdict: Verdict, claims: list[Claim]) -> None:
-    """A file of several searches may state average masses for some of them."""
+def _admit_others(verdict: Verdict, claims: list[Claim]) -> None:
+    """A file that joins several searches may follow another convention for some of them."""
     unfit = [claim for claim in claims if not verdict.reading(claim)[0]]
-    if unfit and not verdict.admits_average:
-        verdict.admits_average = True
-        verdict.admits_average = sum(verdict.reading(claim)[0] for claim in unfit) >= _MIXED_SHARE * len(claims)
+    for other in (
+        conventions(verdict.convention.meaning) if len(unfit) >= max(2, _MIXED_SHARE / 2 * len(claims)) else ()
+    ):
+        verdict.others.append(other)
+        still_unfit = [claim for claim in unfit if not verdict.reading(claim)[0]]
+        if len(unfit) - len(still_unfit) < max(2, _MIXED_SHARE / 2 * len(claims)):
+            verdict.others.pop()
+        else:
+            unfit = still_unfit
 
 
 def _learn_roundings(verdict: Verdict, claims: list[Claim]) -> None:

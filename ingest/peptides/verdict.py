@@ -14,6 +14,7 @@ from ingest.peptides.written import Modifications, Way, Written
 
 WRONG_MASS = "modifications that do not give the mass that the file states"
 _RINGS = {"Q": "Gln->pyro-Glu", "E": "Glu->pyro-Glu", "C": "Ammonia-loss"}
+_OTHER_DA = 0.01  # A proton must not pass for a deamidation.
 _TELLING_IONS = 3
 _AVERAGE_EXCESS_DA = 0.2  # Of a modified residue.
 FINEST_DA, _UNTRIED_DA = 0.002, 0.005
@@ -43,7 +44,7 @@ class Verdict:
     inferred: list[Rules] = field(default_factory=list)
     votes: Counter[str] = field(default_factory=Counter)
     is_mixed: bool = False
-    admits_average: bool = False  # For the records that the convention does not fit.
+    others: list[Convention] = field(default_factory=list)  # For the records that the convention does not fit.
     precision: float = _UNTRIED_DA
     meanings: dict[rounding.Rounded, Mass] = field(default_factory=dict)
 
@@ -51,14 +52,15 @@ class Verdict:
         return self.convention.gap(claim.stated, claim.charge, claim.peptide.sequence, placed) if claim.stated else 0.0
 
     def fit(self, claim: Claim, placed: Modifications) -> int:
-        """2 if the reading has the stated mass, 1 if only an observed or average one would be that far, and else 0."""
+        """2 if the reading has the stated mass, 1 if only loosely or by another convention, and else 0."""
         off = abs(self.gap(claim, placed)) - rounding_of(placed)
         if self.convention.is_average:
             off -= _AVERAGE_EXCESS_DA * sum(not mass.name for _, mass in placed)
-        if off > self.tolerance and self.admits_average and claim.stated:
-            average = Convention(self.convention.meaning, is_average=True)
-            off = max(abs(average.gap(claim.stated, claim.charge, claim.peptide.sequence, placed)), MASS_TOLERANCE_DA)
-            return int(off <= self.tolerance)
+        if off > self.tolerance and claim.stated:
+            gaps = (
+                (each, each.gap(claim.stated, claim.charge, claim.peptide.sequence, placed)) for each in self.others
+            )
+            return int(any(abs(gap) <= (self.tolerance if each.is_average else _OTHER_DA) for each, gap in gaps))
         return (off <= MASS_TOLERANCE_DA) + (off <= self.tolerance)
 
     def completed(self, claim: Claim, way: Way) -> tuple[int, Rules, Modifications]:

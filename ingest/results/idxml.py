@@ -27,6 +27,7 @@ def read(path: Path, report: Report) -> Iterator[Block]:
 
 def _found(path: Path, report: Report) -> Iterator[Found]:
     accessions: dict[str, str] = {}
+    n_queries = 0
     runs, fields, unread = [""], Fields(), set[str]()
     for element in elements(path, "SearchParameters", "ProteinHit", "UserParam", "PeptideIdentification"):
         with report.one_record(path, element.sourceline):
@@ -43,6 +44,9 @@ def _found(path: Path, report: Report) -> Iterator[Found]:
                 search = element.getparent()
                 report.engine, report.engine_version = search.get("search_engine"), search.get("search_engine_version")
                 query = _query(element, runs[int(own.get("id_merge_index", 0))], own)
+                n_queries += 1
+                if not (query.native_id or query.scan or query.rt_seconds):
+                    query = query._replace(native_id=f"query={n_queries}")
                 fields.add(element)
                 unread.update(own.keys() - _OF_A_SPECTRUM)
                 for hit in element.iterfind("PeptideHit"):

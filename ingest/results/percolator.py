@@ -21,7 +21,7 @@ from ingest.text.xmlstream import Fields, elements, local_name, root_name, start
 _IDENTIFIERS = (
     re.compile(r"(.+)\.(\d{1,9})\.\d+\.(\d{1,2})_(\d{1,3})"),
     re.compile(r"(.+?)(?:_SII_\d+_\d+)?_(\d{1,9})_(\d{1,2})_(\d{1,3})"),
-    re.compile(r"(.+?)-(\d{1,9})-\[?[A-Z].*-(\d{1,2})(?:-\d+)?()"),
+    re.compile(r"(.+?)-(\d{1,9})-(?:\[[^\]]*\]-)?[A-Z][^-]*(?:-\[[^\]]*\])?-(\d{1,2})(?:-\d+)?()"),
 )
 _CHARGE_COLUMN = re.compile(r"(?:charge_?|z=)(\d+)")
 _NOT_SCORES = frozenset({"specid", "psmid", "label", "scannr", "expmass", "calcmass", "peptide", "filename", "rank"})
@@ -48,12 +48,8 @@ def _row(holds_decoys: bool, cells: Cells) -> Found | None:
         return None
     run, scan, charge, rank = _identified(name)
     features, charges = _columns(tuple(cells))
-    charge = (
-        charge
-        or cells.whole("charge")
-        or cells.whole("precursor_charge")
-        or next((z for column, z in charges if cells.real(column) == 1), None)
-    )
+    marked = next((z for column, z in charges if cells.real(column) == 1), None)
+    charge = cells.whole("charge") or cells.whole("precursor_charge") or charge or marked
     scores = cells.scores(features, may_be_text=True)
     if "psmid" in cells:
         scores = {_TABLE_SCORES.get(column, column): value for column, value in scores.items()}
@@ -62,7 +58,8 @@ def _row(holds_decoys: bool, cells: Cells) -> Found | None:
     native_id = cells["scannr"] if "=" in cells.get("scannr", "") else None  # Sage's, where there is no scan number.
     if not (native_id or scan or "scannr" in cells):
         native_id, scan = native_id_in_title(name), scan_in_title(name)
-    scan = scan if native_id else cells.scan("scannr") or scan
+    if not native_id and (number := cells.scan("scannr")):  # It only has to group a spectrum's hits.
+        native_id, scan = (None, number) if scan in (None, number) else (f"query={number}", scan)
     stated = cells.positive("calcmass")
     mz = _observed_mz(cells.positive("expmass"), stated, charge)
     return QueryRow(cells.get("filename") or run, native_id, scan=scan, observed_mz=mz), HitRow(

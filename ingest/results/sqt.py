@@ -8,7 +8,7 @@ from ingest.errors import located
 from ingest.peptides.conventions import PROTONATED
 from ingest.peptides.fixed_modifications import with_fixed
 from ingest.peptides.masses import PROTON
-from ingest.peptides.naming import Mass
+from ingest.peptides.naming import Mass, belongs
 from ingest.peptides.notations import whole_mass, written
 from ingest.report import Report
 from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
@@ -64,13 +64,19 @@ def _hit(fields: list[str], charge: int, fixed: list[tuple[Mass, str]], symbols:
     return HitRow(peptide._replace(ways=tuple(ways)), charge, [], scores, None, int(fields[0]), float(fields[2]))
 
 
+def _static(number: str, site: str) -> Mass:
+    """The residue's whole mass, save in SEQUEST 2.7's files."""
+    whole, difference = whole_mass(number, (site,), is_padded=True), Mass.written(number, is_padded=True)
+    return difference if belongs(difference, (site,)) > belongs(whole, (site,)) else whole
+
+
 def _read_heading(key: str, value: str, fixed: list[tuple[Mass, str]], symbols: dict[int, str], report: Report) -> None:
     if key == "SQTGenerator":
         report.engine = value
     elif key == "Database":
         report.database = value
     elif key == "StaticMod":
-        fixed += [(whole_mass(mass, (site,), is_padded=True), site) for site, mass in _STATIC.findall(value)]
+        fixed += [(_static(mass, site), site) for site, mass in _STATIC.findall(value)]
     elif key in ("DiffMod", "DynamicMod"):
         symbols |= {ord(symbol): f"[{mass}]" for symbol, mass in _DIFFERENTIAL.findall(value) if symbol not in "[]"}
     elif key == "CometParams" and not value.startswith("#"):

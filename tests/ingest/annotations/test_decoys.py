@@ -105,3 +105,7 @@ def test_every_real_decoy_finds_its_own_target(shared, tag):
 def test_entrapment_proteins_with_decoys_of_their_own_are_targets():
     names = [f"{tag}mimic|Random_{n}" for n in range(10) for tag in ["decoy_" * (n % 2)]]
     assert detect(names).describe() == "prefix decoy_"
+
+
+def test_a_tag_between_hashes():
+    assert detect(["#REV#ENSP1", "VAR|SNV4|ENSP2"]).describe() == "prefix #REV#"

@@ -225,3 +225,14 @@ def test_without_spectra_only_a_true_scan_number_is_stored(base, tmp_path, nativ
 def test_a_ring_that_only_the_mass_shows(base, tmp_path):
     body = [(n, p, 2, neutral_mass(p) - 17.026549 * (p[0] == "Q"), 1e-5) for n, p in enumerate(["QAIVLK", *PLAIN], 1)]
     assert keep(base, table(tmp_path, "scan|peptide|charge|calc_mass|pep", body)) == ["Q[Gln->pyro-Glu]AIVLK", *PLAIN]
+
+
+def test_a_psm_s_name_beats_a_scan_number_that_only_groups_hits(base, tmp_path):
+    body = [(f"run-{n}-{p}-3-5", 1, 5712908 + n, 1e-5, p, "P1") for n, p in enumerate(PLAIN, 1)]
+    keep(base, table(tmp_path, "SpecId|Label|ScanNr|pep|Peptide|Proteins", body))
+    assert rows(base, "select scan, charge from psm_provenance order by 1") == [(n, 3) for n in range(1, 9)]
+
+
+def test_a_file_of_two_searches_may_have_two_conventions(base, tmp_path):
+    body = [(n, p, 2, mz(p) - PROTON * (n > 5), 1e-5) for n, p in enumerate(PLAIN, 1)]
+    assert keep(base, table(tmp_path, "scan|peptide|charge|calc_mz|pep", body)) == PLAIN
