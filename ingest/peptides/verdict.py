@@ -132,6 +132,10 @@ class Verdict:
         sequence = claim.peptide.sequence
         if fault := claim.peptide.fault or sequence_fault(sequence):
             return Spelled(None, fault)
+        placed, name, _ = claim.peptide.ways[0]
+        is_as_written = not (name or self.declared or claim.n_ions or self.convention.is_average or rounding_of(placed))
+        if is_as_written and abs(self.gap(claim, placed)) <= MASS_TOLERANCE_DA:  # As nearly all are.
+            return Spelled(spell(sequence, placed))
         fit, way, rules, placed = self.reading(claim)
         if not fit:
             return Spelled(None, WRONG_MASS)
@@ -175,4 +179,4 @@ class Verdict:
 
 
 def rounding_of(placed: Modifications) -> float:
-    return sum(mass.high - mass.value for _, mass in placed if mass.is_rounded)
+    return sum([mass.high - mass.value for _, mass in placed if mass.is_rounded])

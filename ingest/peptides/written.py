@@ -29,8 +29,9 @@ class Written(NamedTuple):
     def of(cls, sequence: str, modifications: Iterable[tuple[int, Mass]]) -> "Written":
         """For a spelling that has one meaning."""
         placed = tuple(modifications)
-        if outside := [position for position, _ in placed if not 0 <= position <= len(sequence) + 1]:
-            raise ValueError(f"a modification lies outside the peptide {sequence}, at position {outside[0]}")
+        for position, _ in placed:
+            if not 0 <= position <= len(sequence) + 1:
+                raise ValueError(f"a modification lies outside the peptide {sequence}, at position {position}")
         return cls(sequence, (Way(placed),) if placed else BARE)
 
     def or_else(self, name: str, modifications: Iterable[tuple[int, Mass]]) -> "Written":

@@ -1,5 +1,6 @@
 """mzIdentML's peptides. They are spelled when a hit names them, once the protocol has said what is fixed."""
 
+import re
 from dataclasses import dataclass
 
 from ingest.peptides.naming import Mass
@@ -13,6 +14,7 @@ from ingest.text.xmlstream import Element
 _CROSS_LINKS = {"MS:1002509", "MS:1002510"}
 _TERMINUS_RULES = {"MS:1001189": N_TERMINUS, "MS:1001190": C_TERMINUS}
 _PROTEIN_RULES = ("MS:1002057", "MS:1002058")
+_UNSTATED = "a modification of no stated mass or place"
 _AVERAGE_EXCESS_DA = 0.3
 # Engines guess a name from a mass, sometimes wrongly: a name counts only if the stated mass is near its own.
 _NAME_FITS_DA = 0.011
@@ -34,6 +36,7 @@ class Peptides(dict[str | None, Peptide]):
 
     def __init__(self) -> None:
         self._fixed: list[tuple[str, str, Mass]] = []  # Residues or any, terminus or none, difference.
+        self._fixed_sites = re.compile("(?!)")
         self._settings: set[float] = set()  # The masses that the search was told of.
         self._masses: dict[Stated, Mass | None] = {}
 
@@ -77,18 +80,22 @@ class Peptides(dict[str | None, Peptide]):
                 terminus = next((_TERMINUS_RULES[rule] for rule in rules if rule in _TERMINUS_RULES), "")
                 fixed = "".join(filter(str.isalpha, each.get("residues", ""))), terminus, mass
                 self._fixed += [fixed] * (fixed not in self._fixed)
+                self._fixed_sites = re.compile("|".join(f"[{sites}]" if sites else "" for sites, _, _ in self._fixed))
 
     def written(self, peptide: Peptide) -> Written:
         if peptide.written is None:
-            listed = [(position, self._mass(stated)) for position, stated in peptide.modifications]
-            placed = [(position, mass) for position, mass in listed if position is not None and mass]
-            fault = peptide.fault or (
-                "a modification of no stated mass or place" if len(placed) < len(listed) else None
-            )
-            is_plain = fault or not (placed or self._fixed) or sequence_fault(peptide.sequence)
-            peptide.written = (
-                Written(peptide.sequence, fault=fault) if is_plain else self._ways(peptide.sequence, placed)
-            )
+            sequence = peptide.sequence
+            if (
+                peptide.fault
+                or not (peptide.modifications or self._fixed_sites.search(sequence))
+                or sequence_fault(sequence)
+            ):
+                peptide.written = Written(sequence, fault=peptide.fault)
+            else:
+                listed = [(position, self._mass(stated)) for position, stated in peptide.modifications]
+                placed = [(position, mass) for position, mass in listed if position is not None and mass]
+                is_whole = len(placed) == len(listed)
+                peptide.written = self._ways(sequence, placed) if is_whole else Written(sequence, fault=_UNSTATED)
         return peptide.written
 
     def _ways(self, sequence: str, listed: list[tuple[int, Mass]]) -> Written:

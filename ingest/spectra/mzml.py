@@ -100,6 +100,7 @@ def _header(position: int, text: str, terms: dict[str, str], preamble: _Preamble
     # The run's default configuration often describes only MS1, so a scan must name its own.
     if is_ion_trap is None and (configuration := attribute(text, "instrumentConfigurationRef")):
         is_ion_trap = preamble.is_ion_trap.get(configuration)
+    mobility = _number(terms, *ms.ION_MOBILITY)
     return Header(
         position,
         native_id,
@@ -108,20 +109,20 @@ def _header(position: int, text: str, terms: dict[str, str], preamble: _Preamble
         _number(terms, *ms.PRECURSOR_MZ),
         _charges(text, terms),
         _rt_seconds(terms),
-        _number(terms, *ms.ION_MOBILITY),
+        mobility,
         _number(terms, ms.COLLISION_ENERGY),
         ms.fragmentation(terms, filter_string),
         is_ion_trap,
-        next((unit for term, unit in ms.ION_MOBILITY.items() if _number(terms, term)), None),
+        next(unit for term, unit in ms.ION_MOBILITY.items() if _number(terms, term)) if mobility else None,
         float(_value(terms, ms.FAIMS_VOLTAGE) or 0) or ms.faims_voltage(filter_string),
         *_isolation_window(terms),
     )
 
 
 def _isolation_window(terms: dict[str, str]) -> tuple[float | None, float | None]:
-    target = _number(terms, ms.ISOLATION_TARGET)
-    below, above = (_number(terms, term) or 0 for term in ms.ISOLATION_OFFSETS)
-    return (target - below, target + above) if target and below + above else (None, None)
+    below, above = _number(terms, ms.ISOLATION_OFFSETS[0]) or 0, _number(terms, ms.ISOLATION_OFFSETS[1]) or 0
+    target = below + above and _number(terms, ms.ISOLATION_TARGET)
+    return (target - below, target + above) if target else (None, None)
 
 
 def _value(terms: dict[str, str], accession: str) -> str | None:

@@ -84,7 +84,7 @@ def fragmentation(accessions: Collection[str], filter_string: str) -> str | None
 
 
 def faims_voltage(filter_string: str) -> float | None:
-    found = re.search(r"\bcv=(-?\d+(?:\.\d+)?)", filter_string)
+    found = "cv=" in filter_string and re.search(r"\bcv=(-?\d+(?:\.\d+)?)", filter_string)
     return float(found[1]) or None if found else None
 
 

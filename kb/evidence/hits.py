@@ -144,6 +144,9 @@ def _join_repeats(con: Connection) -> None:
         """
         create or replace temp table repeats as
         select list(hit_id) as hit_ids, min(shard) as shard from raw_hits
+        where hash(search_id, spectrum_id, peptidoform) in (
+            select hash(search_id, spectrum_id, peptidoform) as key from raw_hits group by key having count(*) > 1
+        )
         group by search_id, spectrum_id, component, peptidoform, charge
         having count(*) > 1
         """

@@ -137,7 +137,7 @@ _FROM_RESULTS = """
             *, coalesce(native_id, 'scan=' || scan, 'index=' || index, title, 'query=' || query) as name,
             dense_rank() over (partition by name order by round(rt_seconds, 2)) - 1 as n_earlier,
             if(n_earlier = 0 or rt_seconds is null, '', ' repeat=' || n_earlier) as repeated
-        from queries
+        from (select * replace (if(native_id like 'query=%' and scan > 0, null, native_id) as native_id) from queries)
     ) as named
 """
 # Queries of one spectrum are of one precursor unless their m/z are further apart than this.
