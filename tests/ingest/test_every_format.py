@@ -129,7 +129,7 @@ COUNTERS = {
 REFUSED = {
     **dict.fromkeys(("library_targets.pqp", "BCS_hela.elib", "pan_human_library_600to603.dlib"), "not in a format"),
     "chinese_hamster_hcd_selected_head.mzspeclib.json": "not in a format",
-    "test_transition_list.tsv": "no header line",
+    "test_transition_list.tsv": "not in a format",
     "head_FTMS_HCD_30_annotated_2019-11-12_filtered.msp": "cut short",
     "matched_fragments.sage.tsv": "not in a format",  # It lists fragments, and no hits.
     "10k_psms_test.pin": "Cannot read the peptide '_.792203._'",  # Its peptides were replaced by numbers.

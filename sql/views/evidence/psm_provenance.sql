@@ -3,8 +3,8 @@ create or replace view psm_provenance as
 select
     psms.psm_id, datasets.dataset, runs.run, scans.scan, scans.native_id,
     format_usi(
-        datasets.accession, runs.run, scans.native_id, scans.scan, scans.spectrum_index,
-        precursors.peptidoform, precursors.charge
+        datasets.accession, runs.run, scans.scan, scans.spectrum_index,
+        precursors.peptidoform, precursors.charge, scans.native_id
     ) as usi,
     precursors.peptidoform, precursors.sequence, precursors.charge,
     psms.rank, psms.score, psms.q_value, psms.pep, psms.is_decoy, psms.is_accepted,

@@ -2,7 +2,7 @@
 create or replace view entry_details as
 select
     library, peptidoform, sequence, charge, precursors.precursor_mz, is_decoy,
-    coalesce(entry.usi, format_usi(datasets.accession, run, native_id, scan, spectrum_index, peptidoform, charge))
+    coalesce(entry.usi, format_usi(datasets.accession, run, scan, spectrum_index, peptidoform, charge, native_id))
         as usi,
     score, proteins, n_replicates, fragmentation, is_ion_trap,
     coalesce(entry.rt_seconds, scans.rt_seconds) as rt_seconds, library_rt_seconds, entry_times.irt,

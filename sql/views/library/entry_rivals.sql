@@ -12,13 +12,12 @@ with others as materialized (
     join scans as same on same.spectrum_key = scans.spectrum_key
     join psms as rival on rival.spectrum_id = same.spectrum_id
     where rival.precursor_id <> entry_spectra.precursor_id and rival.score is not null
-        and if(
-            rival.search_id = own.search_id,
-            rival.component = own.component,
-            is_same_ion(
+        and case
+            when rival.search_id = own.search_id then rival.component = own.component
+            else is_same_ion(
                 coalesce(own.own_precursor_mz, scans.precursor_mz), coalesce(rival.own_precursor_mz, scans.precursor_mz)
             )
-        )
+        end
 )
 select * exclude (search_id, run_id)
 from others

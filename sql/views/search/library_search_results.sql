@@ -8,7 +8,7 @@ select
     is_decoy, proteins, query_spectra.precursor_mz as observed_mz, searched_entries.precursor_mz, rt_seconds,
     library_hits.* exclude (library_search_id, query, rank, entry, score),
     case when rank = 1 then shift_group end as shift_group,
-    format_usi(null, run, native_id, scan, spectrum_index, peptidoform, charge) as usi,
+    format_usi(null, run, scan, spectrum_index, peptidoform, charge, native_id) as usi,
     decoy_of, is_entrapment, spectrum_index, query_run, query
 from library_hits
 join query_spectra using (library_search_id, query)

@@ -8,6 +8,8 @@ from kb.store.connection import transaction
 from kb.store.rows import create_temporary
 from tests.handmade import junk_decoy, scan, values, write_run
 
+NOW = migrations.FORMAT_VERSION
+
 
 @pytest.fixture
 def small(base, tmp_path):
@@ -27,23 +29,23 @@ def test_a_newer_file_is_refused_and_left_alone(small):
 
 def test_an_older_file_is_upgraded_when_opened(small, monkeypatch):
     steps = {
-        2: "alter table datasets add column note varchar",
-        3: "update datasets set note = 'kept ' || dataset",
+        NOW + 1: "alter table datasets add column note varchar",
+        NOW + 2: "update datasets set note = 'kept ' || dataset",
     }
-    monkeypatch.setattr(migrations, "FORMAT_VERSION", 3)
+    monkeypatch.setattr(migrations, "FORMAT_VERSION", NOW + 2)
     monkeypatch.setattr(migrations, "migration", steps.get)
     assert values(small, "select note from datasets") == ["kept one"]
-    assert values(small, "from format_version") == [3]
+    assert values(small, "from format_version") == [NOW + 2]
 
 
 def test_a_failed_upgrade_changes_nothing(small, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(migrations, "FORMAT_VERSION", 3)
-        patch.setattr(migrations, "migration", {2: "delete from datasets", 3: "select error('no')"}.get)
+        patch.setattr(migrations, "FORMAT_VERSION", NOW + 2)
+        patch.setattr(migrations, "migration", {NOW + 1: "delete from datasets", NOW + 2: "select error('no')"}.get)
         with pytest.raises(duckdb.InvalidInputException):
             small.status()
     assert values(small, "select dataset from datasets") == ["one"]
-    assert values(small, "from format_version") == [1]
+    assert values(small, "from format_version") == [NOW]
 
 
 def test_a_failure_rolls_back(small):
