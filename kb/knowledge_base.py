@@ -258,6 +258,7 @@ class KnowledgeBase:
         mz_range: tuple[float, float] = (200.0, 2000.0),
         min_ion_length: int = 3,
         max_fragment_charge: int = 2,
+        for_: str | None = None,
     ) -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written.
 
@@ -269,7 +270,7 @@ class KnowledgeBase:
         from kb.export.transitions import Rules
 
         choice = Choice(library, decoys, decoy_method, _several(proteins), proteotypic, picks)
-        rules = Rules(table, fragments, ions, (mz_range[0], mz_range[1]), min_ion_length, max_fragment_charge)
+        rules = Rules(table, fragments, ions, (mz_range[0], mz_range[1]), min_ion_length, max_fragment_charge, for_)
         with self._reading() as con:
             return pd.DataFrame([export(con, self.path, Path(path), choice, rules)])
 

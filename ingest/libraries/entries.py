@@ -9,6 +9,16 @@ NO_PEPTIDE = Written("", fault="no peptide")
 MOST_REPLICATES = 10**6
 
 
+class StatedIon(NamedTuple):
+    """A file's own annotation of a peak."""
+
+    mz: float  # The peak's.
+    series: str  # a, b, c, x, y or z.
+    ordinal: int
+    charge: int = 1
+    loss: float = 0.0  # The neutral mass that the ion has lost.
+
+
 class Entry(NamedTuple):
     peptide: Written
     charge: int
@@ -22,6 +32,7 @@ class Entry(NamedTuple):
     irt: float | None = None
     ion_mobility: float | None = None
     ion_mobility_unit: str | None = None
+    ions: tuple[StatedIon, ...] = ()
 
 
 Group = tuple[list[Entry], Peaks]

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from ingest.errors import UserError
 from ingest.peptides.listings import FROM_ONE, FROM_ZERO
+from ingest.peptides.naming import Mass
 from ingest.peptides.notations import label_mass, written
 from ingest.peptides.peptidoform import TAG, sequence_fault
 from ingest.peptides.written import Way, Written
@@ -23,6 +24,10 @@ def peptide(name: str, mods: str | None, proforma: str | None) -> Written:
     if proforma:
         with suppress(UserError):
             return written(proforma)
+    return _with_loose_tmt(_stated(name, mods))
+
+
+def _stated(name: str, mods: str | None) -> Written:
     if mods in (None, "", "0"):  # Some writers put Mods=0 on every entry.
         return written(name)
     sequence = _DECORATION.sub("", name)
@@ -38,6 +43,17 @@ def peptide(name: str, mods: str | None, proforma: str | None) -> Written:
         if sequence != name:
             return listed.or_else("the modifications in the name", written(name).ways[0].modifications)
     return listed
+
+
+def _with_loose_tmt(peptide: Written) -> Written:
+    """MassIVE-KB calls TMT6plex `TMT`, and leaves it out where the N-terminus has another modification as well."""
+    label = Mass.named("TMT6plex")
+    stated = peptide.ways[0].modifications
+    renamed = tuple((at, label if mass.name == "TMT" else mass) for at, mass in stated)
+    peptide = peptide.or_else("TMT6plex for TMT", renamed)
+    if any(at == 0 and mass.name == "Acetyl" for at, mass in stated):
+        return peptide.or_else("TMT6plex beside an N-terminal Acetyl", (*renamed, (0, label)))
+    return peptide
 
 
 def _from_mods(sequence: str, mods: str) -> Written:

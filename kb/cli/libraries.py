@@ -9,7 +9,7 @@ import click
 from kb.cli import reports
 from kb.cli.command import PATH, fixed_option, library_option, on_database, pairs
 from kb.cli.terminal import say
-from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, SPECTRUM_METHODS, TABLES
+from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, READERS, SPECTRUM_METHODS, TABLES
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -142,6 +142,7 @@ def combine(
 @click.option(
     "--table", type=click.Choice(TABLES), default="assay", show_default=True, help="What a .tsv or .csv holds."
 )
+@click.option("--for", "for_", type=click.Choice(READERS), help="The program that will read the table.")
 @click.option("--fragments", type=int, metavar="N", help="For each precursor.  [default: 12; 5 in a transition list]")
 @click.option("--ions", default="b,y,c,z", show_default=True, metavar="SERIES", help="The fragments' series.")
 @click.option("--mz-range", type=(float, float), default=(200, 2000), show_default=True, metavar="LOW HIGH")

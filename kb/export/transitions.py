@@ -14,7 +14,7 @@ from pyarrow import csv
 from ingest.errors import UserError
 from ingest.peptides.peptidoform import modification_mass, parse, unimod_id
 from kb.export.text import as_cell
-from kb.names import TABLES, one_of
+from kb.names import READERS, TABLES, one_of
 from kb.spectra.annotation import CHARGE_MASK, CHARGE_SHIFT, ION_SHIFT, IONS, LAST_PLAIN_ION, ORDINAL_MASK, label_peaks
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
@@ -35,10 +35,13 @@ class Rules:
     mz_range: tuple[float, float] = (200.0, 2000.0)
     min_ion_length: int = 3
     max_fragment_charge: int = 2
+    reader: str | None = None  # The program that the table is for.
     has_mobility: bool = False
 
     def __post_init__(self) -> None:
         one_of("table", self.table, TABLES)
+        if self.reader is not None:
+            one_of("program", self.reader, READERS)
         for series in self.series:
             one_of("ion series", series, _SERIES[1:])
         if (self.fragments is not None and self.fragments < 1) or not self.mz_range[0] < self.mz_range[1]:

@@ -74,7 +74,7 @@ def test_only_a_true_scan_is_one(tmp_path, source, name, expected):
 
 def test_what_cannot_be_stored_is_counted(tmp_path):
     spellings = "AGK/2[+2H+]", "AGK", "AGK/2[+2Na+]", "AK[+138.068#XL1]R//GK[#XL1]R/3", "[Phospho]?ASTK/2", "AGK+GAK/2"
-    hits, report = read(saved(tmp_path, *map(row, spellings)))
+    hits, report = read(saved(tmp_path, *(row(each, precursor_mz="") for each in spellings)))
     assert [(hit["peptidoform"], hit["charge"]) for hit in hits] == [("AGK", 2), ("AGK", 0)]  # 0 awaits the spectra.
     assert list(report.left_out.values()) == [1] * 4
 
