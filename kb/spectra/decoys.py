@@ -1,7 +1,8 @@
 """Decoy spectra (Lam 2010; Shiferaw 2020).
 
-All residues but the last are reversed or shuffled, with their modifications. Annotated peaks move with their
-ions and keep their mass errors; other peaks stay.
+All residues but the last are reversed or shuffled, with their modifications. The first stays too if it has one that
+no other place can have, such as a ring. Annotated peaks move with their ions and keep their mass errors; other
+peaks stay.
 """
 
 from collections.abc import Iterable
@@ -9,7 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from ingest.peptides.peptidoform import parse
+from ingest.peptides.unimod import N_TERMINUS, lookup
 from kb.spectra.annotation import ORDINAL_MASK, Annotations, ion_mz
 from kb.spectra.arrays import Column, Peaks, in_parallel, kernel, offsets_of, string_bytes
 from kb.spectra.fingerprints import mix
@@ -19,6 +23,8 @@ from kb.spectra.peptides import Peptides
 MAX_DRAWS = 30
 _LIKE_MASS_DA = 0.02
 _OPEN, _CLOSE, _DASH = b"[]-"
+_TAGS = r"(?:\[(?:[^\[\]]|\[[^\[\]]*\])*\])+"
+_MODIFIED_START = f"^(?:{_TAGS}-)?(?P<start>[A-Z]{_TAGS})"
 
 
 class Targets(NamedTuple):
@@ -48,7 +54,7 @@ def decoy_peptidoforms(peptidoforms: Column, peptides: Peptides, targets: Target
     """Null where every arrangement tried is a target. The draws are seeded by the sequence."""
     n = len(peptides.offsets) - 1
     sources, is_drawn = np.zeros(len(peptides.letters), np.int64), np.zeros(n, np.bool_)
-    in_parallel(_draw, n, peptides, targets, method == "reverse", sources, is_drawn)
+    in_parallel(_draw, n, peptides, _n_held(peptidoforms), targets, method == "reverse", sources, is_drawn)
     offsets, text = string_bytes(peptidoforms)
     buffers = pa.py_buffer(offsets), pa.py_buffer(_respell(offsets, text, peptides.offsets, sources))
     spelled = pa.LargeStringArray.from_buffers(n, *buffers).cast(pa.string())
@@ -61,11 +67,25 @@ def moved_peaks(peaks: Peaks, found: Annotations, decoys: Peptides) -> Peaks:
     return Peaks.from_numpy(peaks.offsets, mz, intensity)
 
 
+def _n_held(peptidoforms: Column) -> np.ndarray:
+    """1 where Unimod allows a modification of the first residue on that residue only at the N-terminus, else 0."""
+    starts = pc.struct_field(pc.extract_regex(peptidoforms, _MODIFIED_START), "start").fill_null("")
+    held = [start for start in starts.unique().to_pylist() if start and _must_lead(start)]
+    return np.array(pc.is_in(starts, pa.array(held, starts.type)), np.int64)
+
+
+def _must_lead(residue: str) -> bool:
+    letter, tags = parse(residue)
+    all_sites = [entry.sites for _, tag in tags if (entry := lookup(tag))]
+    return any(letter not in sites and sites & {N_TERMINUS, N_TERMINUS + letter} for sites in all_sites)
+
+
 @kernel
 def _draw(
     start: int,
     stop: int,
     peptides: Peptides,
+    n_held: np.ndarray,
     targets: Targets,
     reverse: bool,
     sources: np.ndarray,
@@ -77,14 +97,14 @@ def _draw(
         letters, masses, n = peptides.letters[begin:end], peptides.masses[begin:end].copy(), end - begin
         masses[0] -= peptides.n_terminal_masses[row]
         order, ladder, drawn = np.arange(n), np.empty(n, np.float32), np.empty(n, np.uint8)
-        state, least = sequence_key(letters), 2.0
+        state, least, first = sequence_key(letters), 2.0, n_held[row]
         for draw in range(MAX_DRAWS):
-            for place in range(n - 1):
+            for place in range(first, n - 1):
                 if reverse and draw == 0:
-                    order[place] = n - 2 - place
+                    order[place] = n - 2 + first - place
                 else:
                     state = mix(state, np.uint64(place))
-                    other = np.int64(state % np.uint64(place + 1))
+                    other = first + np.int64(state % np.uint64(place + 1 - first))
                     order[place], order[other] = order[other], order[place]
             total = peptides.n_terminal_masses[row]
             for place in range(n):

@@ -29,6 +29,24 @@ def test_modifications_move_with_their_residues_and_termini_stay():
     ]
 
 
+@pytest.mark.parametrize(
+    "start",
+    [
+        "Q[Gln->pyro-Glu]",
+        "E[Glu->pyro-Glu]",
+        "C[Pyro-carbamidomethyl]",
+        "C[Ammonia-loss][Carbamidomethyl]",
+        "G[Myristoyl]",
+        "[TMT6plex]-Q[Gln->pyro-Glu]",
+    ],
+)
+def test_a_residue_that_can_only_be_first_stays_first(start):
+    assert decoys_of([f"{start}LSDNPGYTR", "N[Ammonia-loss]LSDGYTK"]) == [f"{start}TYGPNDSLR", "TYGDSLN[Ammonia-loss]K"]
+    (shuffled,) = decoys_of([f"{start}LSDNPGYTR"], "shuffle")
+    assert shuffled.startswith(start) and sorted(shuffled) == sorted(f"{start}LSDNPGYTR")
+    assert decoys_of([f"{start}K", f"{start}AK"]) == [None, None]
+
+
 def test_a_decoy_that_equals_or_resembles_a_target_is_drawn_again():
     forms = ["PEPTIDEK", "EDLTPEPK", "ACDEFGHMR", "MHGFEDACR", "GASTSAGK", "AAAAAAK"]
     decoys = decoys_of(forms)
