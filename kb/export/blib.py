@@ -1,5 +1,6 @@
 """BiblioSpec's blib, schema version 10: a non-redundant library, as Skyline reads it."""
 
+import logging
 import re
 import sqlite3
 import zlib
@@ -12,9 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.errors import UserError
-from ingest.peptides.peptidoform import modification_mass, parse
-from kb.export.mzspeclib import HIGHEST_INVERSE_MOBILITY
+from ingest.spectra.mobility import DRIFT_TIME, INVERSE_MOBILITY, unit_of
+from kb.export.notation import mass_notation, residue_masses
 from kb.spectra.arrays import Peaks
+
+log = logging.getLogger(__name__)
 
 _KEY = "id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL"
 _MOBILITY = (
@@ -52,6 +55,7 @@ _SCORE_TYPES = [
     (_Q_VALUE, "GENERIC Q-VALUE", "PROBABILITY_THAT_IDENTIFICATION_IS_INCORRECT"),
 ]
 _MOBILITY_TYPES = ("none", "driftTime(msec)", "inverseK0(Vsec/cm^2)", "compensation(V)")
+_MOBILITY_TYPE_OF: dict[str | None, int] = {DRIFT_TIME: 1, INVERSE_MOBILITY: 2}
 _FINISH = """
 insert into RetentionTimes
 select id, 0, fileID, ionMobility, 0, 0, ionMobilityType, retentionTime, null, null, score, 1
@@ -71,12 +75,13 @@ def write(path: Path, entries: Iterable[pa.RecordBatch], release: Mapping[str, A
                 "pragma journal_mode = off;" + "".join(f"create table {n} ({c});" for n, c in _TABLES.items())
             )
             proteins: dict[str, int] = {}
-            n_written = 0
+            n_written = n_only_irt = 0
             for batch in entries:
                 peaks = Peaks.of(batch["mz"], batch["intensity"])
                 for row, entry in enumerate(batch.drop_columns(["mz", "intensity"]).to_pylist()):
                     own, n_written = slice(*peaks.offsets[row : row + 2]), n_written + 1
                     _insert(con, n_written, entry, peaks.mz[own], peaks.intensity[own], fdr)
+                    n_only_irt += entry["library_rt_seconds"] is None and entry["irt"] is not None
                     keys = [(n_written, proteins.setdefault(each, len(proteins) + 1)) for each in entry["proteins"]]
                     con.executemany("insert into RefSpectraProteins values (?, ?)", keys)
             lsid = f"urn:lsid:spectrakb:spectral_library:bibliospec:nr:{name}"
@@ -86,32 +91,34 @@ def write(path: Path, entries: Iterable[pa.RecordBatch], release: Mapping[str, A
             con.executemany("insert into ScoreTypes values (?, ?, ?)", _SCORE_TYPES)
             con.executemany("insert into IonMobilityTypes values (?, ?)", enumerate(_MOBILITY_TYPES))
             con.executescript(_FINISH)
+            (n_unitless,) = con.execute(
+                "select count(ionMobility) from RefSpectra where not ionMobilityType"
+            ).fetchone()
     except sqlite3.OperationalError as error:
         raise UserError(f"Cannot write the blib: {error}.") from error
+    if n_only_irt:
+        log.warning("%s entries have only an iRT, which a blib cannot hold. A table can.", f"{n_only_irt:,}")
+    if n_unitless:
+        log.warning("%s entries have a mobility of unknown unit, which Skyline will not use.", f"{n_unitless:,}")
 
 
 def _insert(
     con: sqlite3.Connection, key: int, entry: dict[str, Any], mz: np.ndarray, intensity: np.ndarray, fdr: float | None
 ) -> None:
-    sequence, modifications = parse(entry["peptidoform"])
-    masses: dict[int, float] = {}
-    for position, tag in modifications:  # A terminal one sits on its residue.
-        at = min(max(position, 1), len(sequence))
-        masses[at] = round(masses.get(at, 0) + modification_mass(tag), 6)
-    spelled = "".join(letter + (f"[{masses[at]:+}]" if at in masses else "") for at, letter in enumerate(sequence, 1))
+    sequence, masses = entry["sequence"], residue_masses(entry["peptidoform"])
     rt, mobility = entry["library_rt_seconds"], entry["ion_mobility"]
     values = {
         "id": key,
         "peptideSeq": sequence,
         "precursorMZ": entry["precursor_mz"],
         "precursorCharge": entry["charge"],
-        "peptideModSeq": spelled,
+        "peptideModSeq": mass_notation(sequence, masses),
         "prevAA": entry["previous_residue"] or "-",
         "nextAA": entry["next_residue"] or "-",
         "copies": entry["n_replicates"],
         "numPeaks": len(mz),
         "ionMobility": mobility,
-        "ionMobilityType": 0 if mobility is None else 1 + (mobility < HIGHEST_INVERSE_MOBILITY),
+        "ionMobilityType": _MOBILITY_TYPE_OF.get(unit_of(mobility, entry.get("ion_mobility_unit")), 0),
         "retentionTime": None if rt is None else rt / 60,
         "totalIonCurrent": float(intensity.sum()),
         "fileID": 1,

@@ -4,6 +4,7 @@ SpectraST skips, with exit status 0, an entry whose modification it does not kno
 file of user modifications, which `user_modifications` writes.
 """
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -11,8 +12,11 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from ingest.peptides.masses import HYDROGEN, RESIDUE_MASSES, WATER
-from ingest.peptides.peptidoform import modification_mass, parse
+from ingest.peptides.peptidoform import modification_mass
+from kb.export.notation import stacks
 from kb.export.text import one_line, preamble, sptxt_labels, stated_fdr, with_peak_lines
+
+log = logging.getLogger(__name__)
 
 # Unimod's names that SpectraST 5 has built in.
 _BUILT_IN = frozenset(
@@ -25,6 +29,12 @@ _BUILT_IN = frozenset(
     """.split()  # noqa: SIM905
 )
 _OWN_NAMES = {"GG": "GlyGly"}
+# Skyline has an older copy of that list, and takes any other name for an unknown mass.
+_ONLY_SPECTRAST = """
+    Delta:S(-1)Se(1) Dimethyl:2H(4)13C(2) HexNAc Label:2H(3) Label:2H(4) Sulfo TMT6plex Thiophospho iTRAQ8plex
+    iTRAQ8plex:13C(6)15N(2)
+""".split()  # noqa: SIM905
+IN_SKYLINE = _BUILT_IN.difference(_ONLY_SPECTRAST).union(_OWN_NAMES.values())
 _SITE_MASSES = RESIDUE_MASSES | {"n": HYDROGEN, "c": WATER - HYDROGEN}
 N_TERMINUS, C_TERMINUS = -1, -2
 
@@ -38,8 +48,15 @@ class Site(NamedTuple):
 
 def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
     yield "".join(f"### {line}\n" for line in [*preamble(release), "==="])
+    n_misread = 0
     for number, (entry, peaks) in enumerate(with_peak_lines(entries, sptxt_labels)):
-        yield f"{_header(entry, number, release)}NumPeaks: {entry['n_peaks']}\n{peaks}\n\n"
+        sequence, modified = sites(entry["peptidoform"])
+        n_misread += any(site.position < 0 or site.name not in IN_SKYLINE for site in modified)
+        yield f"{_header(entry, sequence, modified, number, release)}NumPeaks: {entry['n_peaks']}\n{peaks}\n\n"
+    if n_misread:
+        log.warning(
+            "Skyline would skip or misread %s entries for their modifications. Give it a .blib.", f"{n_misread:,}"
+        )
 
 
 def user_modifications(peptidoforms: Iterable[str]) -> str:
@@ -55,12 +72,9 @@ def user_modifications(peptidoforms: Iterable[str]) -> str:
 
 def sites(peptidoform: str) -> tuple[str, list[Site]]:
     """The sequence and its modified sites. A site holds one modification, so stacked ones are summed."""
-    sequence, modifications = parse(peptidoform)
-    stacks: dict[int, list[str]] = {}
-    for position, tag in modifications:
-        stacks.setdefault(position, []).append(tag)
+    sequence, stacked = stacks(peptidoform)
     found = []
-    for position, tags in sorted(stacks.items()):
+    for position, tags in sorted(stacked.items()):
         mass = sum(map(modification_mass, tags))
         name = _OWN_NAMES.get(tags[0], tags[0])
         if len(tags) > 1 or not re.fullmatch(r"[A-Za-z][\w:()>+.-]*", name):
@@ -86,6 +100,7 @@ def comment(entry: dict[str, Any], release: Mapping[str, Any], mods: list[str], 
         "RetentionTime": entry["library_rt_seconds"],
         "iRT": entry["irt"],
         "IonMobility": entry["ion_mobility"],
+        "IonMobilityUnit": entry.get("ion_mobility_unit"),
         "Score": None if entry["score"] is None else f"{entry['score']:.4f}",
         "FDR": stated_fdr(release),
         "ProForma": entry["peptidoform"],
@@ -94,8 +109,7 @@ def comment(entry: dict[str, Any], release: Mapping[str, Any], mods: list[str], 
     return " ".join(f"{key}={_comment_value(str(value))}" for key, value in pairs.items() if value is not None)
 
 
-def _header(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> str:
-    sequence, modified = sites(entry["peptidoform"])
+def _header(entry: dict[str, Any], sequence: str, modified: list[Site], number: int, release: Mapping[str, Any]) -> str:
     tokens = {site.position: f"{site.letter}[{round(_SITE_MASSES[site.letter] + site.mass)}]" for site in modified}
     residues = "".join(tokens.get(position, letter) for position, letter in enumerate(sequence))
     name = tokens.get(N_TERMINUS, "") + residues + tokens.get(C_TERMINUS, "")
