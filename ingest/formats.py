@@ -79,6 +79,8 @@ _FASTA_START = (
 _DTA_START = (
     rb"\A\s*+(?:=+ ?\".*\" ?=+[ \t]*\n)?\d{3,5}[.,]\d+[ \t]+[1-9]\d?(?:[ \t]+\w+=.*)?[ \t]*\n[ \t]*\d+[.,]?\d*[ \t]+\d"
 )
+_MZSPECLIB_JSON = rb'(?s)\A\s*+\{.*?"(?:MS:1003186|(?:spectrum|analyte)_attribute_sets|mzs)"'
+_ASSAY_COLUMNS = ("(?:product|fragment) mz|q3", "(?:library|relative(?: fragment(?: ion)?)?) intensity")
 
 
 def _header(*names: str) -> bytes:
@@ -117,6 +119,9 @@ FORMATS = (
         spectra_module=".spectra.mascot",
     ),
     Format("blib", "library", ".libraries.blib", (".blib",), tables=("RefSpectra",)),
+    Format("dlib or elib", "library", ".libraries.dlib", (".dlib", ".elib"), tables=("entries", "metadata")),
+    Format("pqp", "library", ".libraries.pqp", (".pqp",), tables=("precursor", "transition_precursor_mapping")),
+    Format("mzSpecLib JSON", "library", ".libraries.mzspeclib_json", (".mzspeclib.json",), pattern=_MZSPECLIB_JSON),
     Format("mzSpecLib", "library", ".libraries.mzspeclib", (".mzspeclib.txt",), pattern=rb"(?m)^[ \t]*<mzSpecLib[ >]"),
     Format("mzTab", "results", ".results.mztab", (".mztab",), pattern=rb'(?m)^"?MTD"?\t"?mzTab-version'),
     Format(
@@ -140,6 +145,14 @@ FORMATS = (
         spectra_module=".spectra.msf",
     ),
     Format("Sage Parquet", "results", ".results.sage_parquet", (".sage.parquet",), tables=("scannr", "hyperscore")),
+    Format(
+        "a Parquet assay table",
+        "library",
+        ".libraries.assay_parquet",
+        (),
+        tables=tuple(name.replace(" ", "[ _.]*") for name in _ASSAY_COLUMNS),
+    ),
+    Format("an assay table", "library", ".libraries.assay_text", (), pattern=_header(*_ASSAY_COLUMNS)),
     _table("MSFragger TSV", "msfragger", "scannum", "peptide", "modification info"),
     _table("Crux txt", "crux", "scan", "charge", "spectrum precursor m/z", "sequence"),
     _table("MetaMorpheus", "metamorpheus", "file name", "scan number", "full sequence", "precursor charge"),

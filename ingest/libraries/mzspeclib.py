@@ -70,7 +70,11 @@ def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats
                     f"the spectrum announces {announced[0]} peaks and has {len(record.mz)}, so it is cut short"
                 )
         with report.one_record(path, record.line):
-            yield _entry(sections, shared), record.mz, record.intensity
+            yield entry(sections, shared), record.mz, record.intensity
+    account(met, report)
+
+
+def account(met: set[str], report: Report) -> None:
     report.account(map(term_name, met - _READ), restated=_RESTATED)
 
 
@@ -92,7 +96,7 @@ def _inherited(kind: str, own: list[Attribute], shared: Sections) -> list[Attrib
     return [each for name in names for each in shared.get(f"AttributeSet {kind}={name}", [])] + own
 
 
-def _entry(sections: Sections, shared: Sections) -> Entry:
+def entry(sections: Sections, shared: Sections) -> Entry:
     analytes = [own for name, own in sections.items() if name.startswith("Analyte=")]
     attributes = _inherited("Spectrum", next(iter(sections.values())), shared)
     attributes += _inherited("Analyte", analytes[0], shared) if len(analytes) == 1 else []
@@ -100,17 +104,18 @@ def _entry(sections: Sections, shared: Sections) -> Entry:
     ion = _ION.fullmatch(values.get(_PROFORMA_ION, ""))
     spelled = ion[1] if ion else values.get(_PROFORMA)
     methods = [each.value.partition("|")[0] for each in attributes if each.accession == _DISSOCIATION]
+    seconds, bare_time = _times(attributes)
     return Entry(
         written(spelled) if spelled else NO_PEPTIDE,
         int(ion[2] if ion else values.get(mzml_terms.CHARGE, 0)),
         _first_number(values, _PRECURSOR_MZ),
-        ";".join(each.value for each in attributes if each.accession == _PROTEIN),
+        ";".join(each.value.partition(" ")[0] for each in attributes if each.accession == _PROTEIN),
         "decoy" in values.get(_ORIGIN, ""),
         int(values.get(_REPLICATES, 1)),
-        _seconds(attributes),
+        seconds,
         mzml_terms.fragmentation(methods, ""),
         values.get(_USI),
-        float(values[_IRT]) if _IRT in values else None,
+        float(values[_IRT]) if _IRT in values else bare_time,
         _first_number(values, mzml_terms.ION_MOBILITY),
         next((unit for term, unit in mzml_terms.ION_MOBILITY.items() if term in values), None),
     )
@@ -120,14 +125,11 @@ def _first_number(values: dict[str, str], accessions: Iterable[str]) -> float | 
     return next((known(float(values[each])) for each in accessions if each in values), None)
 
 
-def _seconds(attributes: list[Attribute]) -> float | None:
-    """None for a time with no unit."""
+def _times(attributes: list[Attribute]) -> tuple[float | None, float | None]:
+    """The time in seconds, or else one that has no unit."""
     units = {each.group: each.value.partition("|")[0] for each in attributes if each.accession == _UNIT}
-    for each in reversed(attributes):
-        if (
-            each.accession == _TIME
-            and each.group[1]
-            and (unit := mzml_terms.SECONDS_IN_UNIT.get(units.get(each.group, "")))
-        ):
-            return known(float(each.value) * unit)
-    return None
+    times = [each for each in reversed(attributes) if each.accession == _TIME]
+    for each in times:
+        if each.group[1] and (unit := mzml_terms.SECONDS_IN_UNIT.get(units.get(each.group, ""))):
+            return known(float(each.value) * unit), None
+    return None, (float(times[0].value) or None) if times else None

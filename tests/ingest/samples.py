@@ -1,6 +1,7 @@
 """One small file of each format, all of the same made-up spectra and hits."""
 
 import base64
+import json
 import zlib
 
 import numpy as np
@@ -174,4 +175,40 @@ RESULTS = TABLES | {
         )
     )
     + "</psms></percolator_output>",
+}
+
+LIBRARY_TABLES = {
+    "an assay table": "ModifiedPeptide\tPrecursorCharge\tPrecursorMz\tiRT\tProteinId\tDecoy\tProductMz\t"
+    "LibraryIntensity\tAnnotation\n"
+    + each(
+        lambda s: "".join(
+            f"{FORMS[s]}\t2\t{MZ[s]}\t{s}.5\t{PROTEIN[s]}\t{int(s == 13)}\t{mz}\t{intensity}\t?\n"
+            for mz, intensity in PEAKS[s]
+        )
+    )
+}
+
+
+def term(accession, value, **more):
+    return {"accession": accession, "name": "a term", "value": value, **more}
+
+
+LIBRARIES = LIBRARY_TABLES | {
+    "mzSpecLib JSON": json.dumps(
+        {
+            "attributes": [term("MS:1003186", "1.0")],
+            "spectra": [
+                {
+                    "attributes": [term("MS:1003208", MZ[s]), term("MS:1000894", s)],
+                    "analytes": {"1": {"attributes": [term("MS:1003270", f"{FORMS[s]}/2")]}},
+                    "mzs": [mz for mz, _ in PEAKS[s]],
+                    "intensities": [intensity for _, intensity in PEAKS[s]],
+                    "peak_annotations": ["b2-H2O^2/1.0ppm,y1", "?", "y3+i", "m2:3"],
+                }
+                for s in FORMS
+            ],
+            "spectrum_attribute_sets": {"all": [term("MS:1000044", "HCD", value_accession="MS:1000422")]},
+        },
+        indent=1,
+    )
 }

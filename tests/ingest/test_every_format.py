@@ -14,7 +14,7 @@ from ingest import formats
 from ingest.errors import UserError
 from ingest.report import Report
 from tests.handmade import rows
-from tests.ingest.samples import FORMS, MZ, PEAKS, RESULTS, SPECTRA, TABLES
+from tests.ingest.samples import FORMS, LIBRARY_TABLES, MZ, PEAKS, RESULTS, SPECTRA, TABLES
 
 
 def read(path):
@@ -56,7 +56,7 @@ def as_excel_in_germany(text):
     return "".join(";".join(cells) + "\r\n" for cells in lines)
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", TABLES | LIBRARY_TABLES)
 @pytest.mark.parametrize(
     "respell",
     [
@@ -70,9 +70,8 @@ def as_excel_in_germany(text):
     ids=["semicolons", "title", "quoted", "header"],
 )
 def test_any_spelling_of_a_table(tmp_path, name, respell):
-    assert (
-        read(written(tmp_path, respell(TABLES[name]), encoding="utf-16"))[0] == read(written(tmp_path, TABLES[name]))[0]
-    )
+    text = (TABLES | LIBRARY_TABLES)[name]
+    assert read(written(tmp_path, respell(text), encoding="utf-16"))[0] == read(written(tmp_path, text))[0] != []
 
 
 @pytest.mark.parametrize(
@@ -127,9 +126,6 @@ COUNTERS = {
     "X!Tandem XML": count('type="model"'),
 } | dict.fromkeys(TABLES, n_hits_in_table)
 REFUSED = {
-    **dict.fromkeys(("library_targets.pqp", "BCS_hela.elib", "pan_human_library_600to603.dlib"), "not in a format"),
-    "chinese_hamster_hcd_selected_head.mzspeclib.json": "not in a format",
-    "test_transition_list.tsv": "not in a format",
     "head_FTMS_HCD_30_annotated_2019-11-12_filtered.msp": "cut short",
     "matched_fragments.sage.tsv": "not in a format",  # It lists fragments, and no hits.
     "10k_psms_test.pin": "Cannot read the peptide '_.792203._'",  # Its peptides were replaced by numbers.
