@@ -75,6 +75,9 @@ PROTEINS = pa.schema(
 )
 
 # One row per record of a spectral library. Several may be replicates of one precursor.
+_STATED_ION = pa.struct(
+    {"mz": pa.float64(), "series": pa.string(), "ordinal": pa.int64(), "charge": pa.int64(), "loss": pa.float64()}
+)
 LIBRARY_ENTRIES = pa.schema(
     [
         ("peptidoform", pa.string()),
@@ -90,6 +93,7 @@ LIBRARY_ENTRIES = pa.schema(
         ("ion_mobility", pa.float64()),
         ("ion_mobility_unit", pa.string()),
         ("stated_mz", pa.float64()),  # The file's precursor, which may be an observed one.
+        ("ions", pa.list_(_STATED_ION)),
         ("mz", PEAKS),
         ("intensity", PEAKS),
     ]

@@ -173,7 +173,14 @@ class KnowledgeBase:
             return _last_releases(con, [library])
 
     def import_library(
-        self, path: PathLike, library: str, *, fixed: str | Sequence[str] = (), dry_run: bool = False, **settings: Any
+        self,
+        path: PathLike,
+        library: str,
+        *,
+        fasta: PathLike | Sequence[PathLike] = (),
+        fixed: str | Sequence[str] = (),
+        dry_run: bool = False,
+        **settings: Any,
     ) -> "pd.DataFrame":
         """Read a library file, merging its replicates. Returns its row of `releases`.
 
@@ -182,7 +189,7 @@ class KnowledgeBase:
         from kb.library.importing import import_library
 
         with self._writing(create=True, is_trial=dry_run) as con:
-            import_library(con, Path(path), library, settings, _several(fixed))
+            import_library(con, Path(path), library, settings, _several(fixed), _paths(fasta))
             release = _last_releases(con, [library])
             release.attrs = {"files": records(con, status.OF_AN_IMPORT, [library])} if dry_run else {}
             return release
@@ -259,19 +266,29 @@ class KnowledgeBase:
         min_ion_length: int = 3,
         max_fragment_charge: int = 2,
         for_: str | None = None,
+        replicates: bool = False,
+        split: str | Sequence[float] = (),
     ) -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written.
 
-        The arguments from `table` on are for .tsv and .csv.
+        The arguments from `table` to `for_` are for .tsv and .csv. `replicates` writes the spectra behind the entries,
+        which `split` deals by sequence into a file, and a row, for each share.
         """
         import pandas as pd
 
-        from kb.export.libraries import Choice, export
+        from kb.export.choice import Choice
+        from kb.export.libraries import export
         from kb.export.transitions import Rules
 
         choice = Choice(library, decoys, decoy_method, _several(proteins), proteotypic, picks)
         rules = Rules(table, fragments, ions, (mz_range[0], mz_range[1]), min_ion_length, max_fragment_charge, for_)
         with self._reading() as con:
+            if replicates or split:
+                from kb.export.replicates import export_replicates
+
+                if not replicates or rules != Rules():
+                    raise UserError("--split needs --replicates, which takes no --table and no rules for fragments.")
+                return pd.DataFrame(export_replicates(con, self.path, Path(path), choice, split))
             return pd.DataFrame([export(con, self.path, Path(path), choice, rules)])
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":

@@ -27,7 +27,7 @@ union select library from (from library_fastas except from built_library_fastas)
 LIBRARIES = f"""
 select
     library, origin, release, n_precursors, n_proteins, precursor_fdr, protein_fdr, is_fdr_controlled,
-    library in ({_STALE}) as is_stale, digest
+    library in ({_STALE}) as is_stale, digest, n_entry_proteins
 from libraries join releases using (library)
 qualify release = max(release) over (partition by library)
 order by library

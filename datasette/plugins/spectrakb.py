@@ -1,5 +1,7 @@
 """SpectraKB's pages in Datasette. Where the package spectrakb is not installed, Datasette shows the plain tables."""
 
+import csv
+import io
 import re
 import sqlite3
 from collections.abc import Awaitable, Callable
@@ -11,6 +13,8 @@ from datasette.hookspecs import hookimpl
 from datasette.utils import sqlite_timelimit
 from datasette.utils.asgi import Response
 from markupsafe import Markup
+
+App = Callable[[Any, Any, Any], Awaitable[None]]
 
 DATABASE = "spectrakb"
 IS_INSTALLED = bool(find_spec("kb") and find_spec("kb.browse"))
@@ -57,6 +61,33 @@ def render_cell(row: Any, value: Any, column: str, table: str | None, datasette:
     elif (page := _PAGES_OF_KEYS.get(table or "")) and column in (page, "peptidoform"):
         path = f"/{page}/{row[f'{page}_id']}" if f"{page}_id" in row.keys() else None  # noqa: SIM118
     return Markup('<a href="{}">{}</a>').format(datasette.urls.path(path), value) if path else None
+
+
+@hookimpl
+def asgi_wrapper(datasette: Any) -> Callable[[App], App]:
+    """Datasette's own CSV, which it sends a row at a time, follows the rule on formulas."""
+
+    def wrapped(app: App) -> App:
+        async def guarded(scope: Any, receive: Any, send: Any) -> None:
+            is_table = scope.get("path", "").endswith(".csv") or b"_format=csv" in scope.get("query_string", b"")
+
+            async def send_inert(event: dict[str, Any]) -> None:
+                nonlocal is_table
+                is_table = is_table and event.get("status", 200) == 200
+                if is_table and event.get("body"):
+                    event = event | {"body": inert_csv(csv.reader(io.StringIO(event["body"].decode(), ""))).encode()}
+                await send(event)
+
+            await app(scope, receive, send_inert if is_table else send)
+
+        return guarded
+
+    if not _applies(datasette):
+        return lambda app: app
+    from kb.formulas import inert_csv
+
+    csv.field_size_limit(2 * LARGEST_VALUE_BYTES)
+    return wrapped
 
 
 def _view(path: re.Pattern[str], page: Callable[..., Any]) -> Callable[..., Awaitable[Response]]:

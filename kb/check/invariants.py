@@ -15,10 +15,12 @@ KEYS = {
     "explained_intensities": ["psm_id, fragment_tolerance_da, precursor_exclusion_th"],
     "libraries": ["library"],
     "entry_peaks": ["peaks_key"],
+    "library_searches": ["library_search_id"],
     "library_hits": ["library_search_id, query, rank"],
     "releases": ["library, release"],
     "entry_spectra": ["library, precursor_id"],
     "built_entries": ["library, precursor_id"],
+    "respelled_precursors": ["library, precursor_id"],
 }
 
 # A column with one of these names refers to that table, wherever it stands.
@@ -30,6 +32,7 @@ OWNERS = {
     "search_id": "searches",
     "spectrum_id": "scans",
     "precursor_id": "precursors",
+    "spelled_precursor_id": "precursors",
     "psm_id": "psms",
     "protein_id": "proteins",
     "library": "libraries",

@@ -50,7 +50,7 @@ def _of_tables(con: Connection) -> Iterator[Check]:
     for table in (each.name for each in read_definitions("schema")):
         for name in column(con, f"describe {table}"):
             if (owner := OWNERS.get(name, table)) != table:
-                query = f"from {table} anti join {owner} using ({name}) where {name} is not null"
+                query = f"from {table} where {name} notnull and {name} not in (select {KEYS[owner][0]} from {owner})"
                 yield f"{table}.{name} is in {owner}", partial(_count, con, query)
     for name, query in RULES.items():
         yield name, partial(_count, con, query)
@@ -82,6 +82,7 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
 def _of_sources(con: Connection) -> Iterator[Check]:
     for path, checksum in con.execute(
         "select path, sha256 from source_files where format <> 'library search' "
+        "union select path, sha256 from import_fastas "
         "union select path, sha256 from library_files union select path, sha256 from annotations order by path"
     ).fetchall():
         yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)

@@ -81,6 +81,7 @@ def build(
 @on_database
 @click.argument("file", metavar="LIBRARY_FILE", type=PATH)
 @click.option("--library", required=True, metavar="NAME", help="The name to give it.")
+@click.option("--fasta", multiple=True, type=PATH, help="Map the peptides to these proteins. Repeatable.")
 @fixed_option
 @click.option("--dry-run", is_flag=True, help="Show what is read and what is not, and change nothing.")
 @entry_options
@@ -88,6 +89,7 @@ def import_(
     base: "KnowledgeBase",
     file: Path,
     library: str,
+    fasta: tuple[Path, ...],
     fixed: tuple[str, ...],
     dry_run: bool,
     others: tuple[str, ...],
@@ -95,14 +97,14 @@ def import_(
 ) -> None:
     """Read another program's library.
 
-    It can be msp, sptxt, mzSpecLib, blib or annotated MGF. Replicates in the file merge into a consensus.
-    DB is created if it does not exist.
+    It can be msp, sptxt, mzSpecLib, blib, dlib, elib, pqp, annotated MGF or an assay table. Replicates in the file
+    merge into a consensus. DB is created if it does not exist.
 
     \b
     Example:
       kb import lab.duckdb human_hcd.msp --library nist
     """
-    release = base.import_library(file, library, fixed=fixed, dry_run=dry_run, **_settings(others, named))
+    release = base.import_library(file, library, fasta=fasta, fixed=fixed, dry_run=dry_run, **_settings(others, named))
     if dry_run:
         reports.print_dry_run(release.attrs)
         say(f"This was a dry run: {release.n_precursors[0]:,} precursors were read, and nothing was stored.")
@@ -138,7 +140,12 @@ def combine(
 @click.option("--decoy-method", type=click.Choice(DECOY_METHODS), default="reverse", show_default=True)
 @click.option("--protein", "proteins", multiple=True, metavar="ACCESSION", help="Only these proteins. Repeatable.")
 @click.option("--proteotypic", is_flag=True, help="Only proteotypic precursors.")
-@click.option("--picks", type=click.IntRange(min=1), metavar="N", help="Only each protein's first N of those.")
+@click.option(
+    "--picks",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Only each protein's first N of those. A list fills up to N.",
+)
 @click.option(
     "--table", type=click.Choice(TABLES), default="assay", show_default=True, help="What a .tsv or .csv holds."
 )
@@ -148,21 +155,25 @@ def combine(
 @click.option("--mz-range", type=(float, float), default=(200, 2000), show_default=True, metavar="LOW HIGH")
 @click.option("--min-ion-length", default=3, show_default=True, metavar="N", help="The fewest residues in a fragment.")
 @click.option("--max-fragment-charge", default=2, show_default=True, metavar="N")
+@click.option("--replicates", is_flag=True, help="Write the spectra behind the entries, as .mgf or .parquet.")
+@click.option("--split", default="", metavar="SHARES", help="Deal those by sequence, as in 0.9,0.05,0.05.")
 def export(base: "KnowledgeBase", out: Path, library: str, **options: Any) -> None:
     """Write a library for another program.
 
-    The suffix of OUT gives the format: .mgf, .sptxt, .msp or .mzSpecLib.txt, with or without .gz; .blib; .parquet;
-    or .tsv or .csv for a table. That is the assay table of DIA-NN, OpenSWATH and Skyline, or else a transition or
-    inclusion list of the proteotypic precursors.
+    The suffix of OUT gives the format: .mgf, .sptxt, .msp or .mzSpecLib.txt, with or without .gz; .blib; .dlib;
+    .parquet; or .tsv or .csv for a table. That is the assay table of DIA-NN, OpenSWATH and Skyline, or else a
+    transition or inclusion list of the proteotypic precursors.
 
     \b
     Examples:
       kb export lab.duckdb library.sptxt
       kb export lab.duckdb assays.tsv
       kb export lab.duckdb srm.csv --table transitions --protein P02768 --picks 3 --ions y --fragments 4
+      kb export lab.duckdb spectra.parquet --replicates --split 0.9,0.05,0.05
     """
-    written = base.export(out, library, **options).iloc[0]
-    say(f"Wrote {written.n_entries:,} entries to {out}.")
+    for written in base.export(out, library, **options).itertuples():
+        spectra = f"{written.n_spectra:,} spectra of " if options["replicates"] else ""
+        say(f"Wrote {spectra}{written.n_entries:,} entries to {written.path}.")
 
 
 COMMANDS = [build, import_, combine, export]

@@ -1,5 +1,6 @@
 """What the commands print of searches, releases and the whole file."""
 
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,8 +56,10 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
     if len(funnel):
         _print_funnel(funnel)
     _print_error_rates(release)
+    if not isnan(n_held := float(release["n_entry_proteins"])):
+        print(f"\nThe entries hold {int(n_held):,} proteins, shared peptides' included.")
     if unchecked := percent(release["unchecked_share"]):
-        print(f"\n{unchecked} of the entries had no other hit to check for ambiguity.")
+        print(f"{unchecked} of the entries had no other hit to check for ambiguity.")
     for warning in release["warnings"]:
         say(f"Warning: {warning}")
 
@@ -106,6 +109,7 @@ def print_status(status: dict[str, "pd.DataFrame"]) -> None:
             "release",
             "precursors",
             "proteins",
+            "in entries",
             "precursor FDR",
             "protein FDR",
             "digest",
@@ -118,6 +122,7 @@ def print_status(status: dict[str, "pd.DataFrame"]) -> None:
                 each.release,
                 count(each.n_precursors),
                 count(each.n_proteins),
+                count(each.n_entry_proteins),
                 _fdr(each.is_fdr_controlled, each.precursor_fdr),
                 percent(each.protein_fdr),
                 each.digest[:12],

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from kb.formulas import inert
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -49,10 +51,10 @@ def _print_table(names: Sequence[str], rows: Rows) -> None:
 
 def _print_csv(names: Sequence[str], rows: Rows) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(names)
+    writer.writerow(map(inert, names))
     for row in rows:
         cells = map(_plain, row)
-        writer.writerow([json.dumps(cell) if isinstance(cell, list | dict | bool) else cell for cell in cells])
+        writer.writerow([json.dumps(cell) if isinstance(cell, list | dict | bool) else inert(cell) for cell in cells])
 
 
 def _print_json(names: Sequence[str], rows: Rows) -> None:

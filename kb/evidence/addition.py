@@ -48,9 +48,27 @@ def add_dataset(con: Connection, request: Request, database: Path, *own_results:
                 own = {run: spectra[shard.source.path, run] for run in shard.queries_by_run}
                 complete(shard, own, scratch_file(con, ".parquet"))
             store_searches(dataset, searches, spectra, fasta_ids, judging, pool)
+            _note_accepted_types(con, [search.search_id for search in searches])
     for source in by_role["samples"]:
         add_sample_sheet(dataset, source)
     return [search.search_id for search in searches]
+
+
+def _note_accepted_types(con: Connection, search_ids: list[int]) -> None:
+    """So that the small tables alone tell which datasets give a library a PSM."""
+    con.execute(
+        """
+        update search_runs set accepted_types = found.types
+        from (
+            select search_id, run_id, list_sort(list(distinct coalesce(fragmentation, ''))) as types
+            from psms join scans using (spectrum_id)
+            where is_accepted and search_id between ? and ?
+            group by search_id, run_id
+        ) as found
+        where found.search_id = search_runs.search_id and found.run_id = search_runs.run_id
+        """,
+        [min(search_ids, default=0), max(search_ids, default=0)],
+    )
 
 
 def _read_with_fastas(

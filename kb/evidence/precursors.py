@@ -48,7 +48,11 @@ def forget_unused_precursors(con: Connection) -> None:
     con.execute(
         """
         delete from precursors
-        where precursor_id not in (select precursor_id from psms union all select precursor_id from imported_entries);
+        where precursor_id not in (
+            select precursor_id from psms
+            union all select precursor_id from imported_entries
+            union all select spelled_precursor_id from respelled_precursors
+        );
         delete from peptide_proteins where sequence not in (select sequence from precursors)
         """
     )

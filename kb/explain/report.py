@@ -10,7 +10,7 @@ from kb.explain.subjects import resolve
 from kb.library.catalogue import origin_of, stored_settings
 from kb.names import some
 from kb.settings import Settings
-from kb.store.rows import records, scalar
+from kb.store.rows import column, records, scalar
 
 Told = list[tuple[Stage, bool]]
 
@@ -19,9 +19,16 @@ select
     peptidoform || '/' || charge as subject, psm_role, dataset, score, q_value, explained_intensity,
     precursor_error_ppm, usi, spectrum_id in $spectra::bigint[] as is_asked
 from (from psm_roles where library = $library and precursor_id in $precursors::bigint[])
-join (from psm_provenance where precursor_id in $precursors::bigint[]) using (psm_id)
+join precursors using (precursor_id)
+join (select * exclude (peptidoform, charge) from psm_provenance where precursor_id in $spellings::bigint[])
+    using (psm_id)
 order by subject, is_asked desc, psm_role = 'chosen' desc, score desc, usi, dataset
 """
+
+_SPELLED = """
+select precursor_id, spelled_precursor_id from respelled_precursors where library = ? and precursor_id in ?::bigint[]
+"""
+_SPELLINGS = "select precursor_id from respelled_precursors where library = ? and spelled_precursor_id in ?::bigint[]"
 
 _PROTEIN_PRECURSORS = """
 select peptidoform, charge, is_unique, lost_at
@@ -37,7 +44,9 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
     is_built = origin_of(con, library) == "built"
     subject, settings = resolve(con, text.strip()), stored_settings(con, library)
     told: dict[str, Told] = {}
-    for precursor_id in subject.precursor_ids:
+    spelled = dict(con.execute(_SPELLED, [library, subject.precursor_ids]).fetchall())
+    precursor_ids = list(dict.fromkeys(spelled.get(each, each) for each in subject.precursor_ids))
+    for precursor_id in precursor_ids:
         parameters = {"library": library, "precursor": precursor_id}
         name = scalar(con, "select peptidoform || '/' || charge from precursors where precursor_id = ?", [precursor_id])
         told[name] = _precursor(con, parameters, settings) if is_built else _given_entry(con, parameters)
@@ -50,7 +59,8 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
         [(name, s.stage, passed, s.value, s.threshold, s.detail) for name, rows in told.items() for s, passed in rows],
         columns=["subject", "stage", "passed", "value", "threshold", "detail"],
     )
-    asked = {"library": library, "precursors": subject.precursor_ids, "spectra": subject.spectrum_ids}
+    asked = {"library": library, "precursors": precursor_ids, "spectra": subject.spectrum_ids}
+    asked["spellings"] = precursor_ids + column(con, _SPELLINGS, [library, precursor_ids])
     return {"stages": stages, "spectra": con.execute(_SPECTRA, asked).df()}
 
 

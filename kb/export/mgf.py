@@ -1,6 +1,7 @@
 """MGF with the fields of MassIVE-KB's libraries."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -8,12 +9,19 @@ import pyarrow as pa
 from ingest.peptides.peptidoform import modification_mass, parse
 from kb.export.text import one_line, preamble, stated_fdr, with_peak_lines
 
+Fields = Callable[[dict[str, Any], int], dict[str, Any]]
+
 
 def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
+    return spectra_text(entries, release, partial(_fields, release=release))
+
+
+def spectra_text(spectra: Iterable[pa.RecordBatch], release: Mapping[str, Any], fields: Fields) -> Iterator[str]:
+    """`fields` gives the header of a spectrum and its number."""
     yield "".join(f"# {line}\n" for line in preamble(release))
-    for number, (entry, peaks) in enumerate(with_peak_lines(entries), 1):
-        fields = _fields(entry, number, release).items()
-        header = "".join(f"{key}={one_line(str(value))}\n" for key, value in fields if value is not None)
+    for number, (row, peaks) in enumerate(with_peak_lines(spectra), 1):
+        stated = fields(row, number).items()
+        header = "".join(f"{key}={one_line(str(value))}\n" for key, value in stated if value is not None)
         yield f"\nBEGIN IONS\n{header}{peaks}\nEND IONS\n"
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ingest.spectra.mobility import INVERSE_MOBILITY
 from kb import __version__
 from kb.export.text import one_line, preamble, with_errors, with_peak_lines
 from kb.spectra.annotation import Annotations, labels
@@ -23,7 +24,6 @@ _LOSSES = {"17": "-NH3", "18": "-H2O", "35": "-H2O-NH3", "36": "-2H2O", "64": "-
 _LOSSES |= {"116": "-H3PO4-H2O"}
 _LABEL = re.compile(r"([^-^i]+)(?:-(\d+))?(\^\d+)?(i*)")
 # Files seldom say which they give. An inverse reduced mobility is under this, and a drift time in ms is over it.
-HIGHEST_INVERSE_MOBILITY = 3
 
 
 def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Iterator[str]:
@@ -48,7 +48,7 @@ def _lines(attributes: Mapping[str, Any]) -> str:
 
 def _attributes(key: int, entry: dict[str, Any], release: Mapping[str, Any]) -> dict[str, Any]:
     ion, rt, mobility = f"{entry['peptidoform']}/{entry['charge']}", entry["library_rt_seconds"], entry["ion_mobility"]
-    is_inverse = mobility is not None and mobility < HIGHEST_INVERSE_MOBILITY
+    is_inverse = entry["ion_mobility_unit"] == INVERSE_MOBILITY
     aggregation = "MS:1003066|singleton spectrum"
     if entry["n_replicates"] > 1:
         is_merged = entry["has_own_peaks"] and release["settings"].get("spectrum", "consensus") == "consensus"

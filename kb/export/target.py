@@ -1,6 +1,7 @@
 """An output file that appears whole or not at all."""
 
-from collections.abc import Iterator
+import gzip
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -25,3 +26,12 @@ def written_whole(path: Path, database: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, pieces: Iterable[str], is_gzipped: bool) -> None:
+    with (
+        path.open("wb", buffering=2**20) as raw,
+        gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzipped else raw as file,
+    ):
+        for piece in pieces:
+            file.write(piece.encode())

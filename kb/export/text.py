@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ingest.text.prefetching import prefetched
 from kb import __version__
+from kb.formulas import inert
 from kb.spectra.annotation import Annotations, label_peaks, labels
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
@@ -72,5 +73,4 @@ def with_errors(names: pa.Array, found: Annotations) -> pa.Array:
 
 def as_cell(text: str) -> str:
     """A user's text in a table without quotes: it ends no cell, and a spreadsheet takes it for no formula."""
-    plain = re.sub('[,"]', " ", one_line(text))
-    return f"_{plain}" if plain.startswith(("=", "+", "-", "@")) else plain
+    return str(inert(re.sub('[,"]', " ", one_line(text))))

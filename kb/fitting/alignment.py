@@ -4,6 +4,7 @@ The run with most peptides is the reference. Each round fits every run that shar
 to their medians, so fractions join through their neighbours. Nothing depends on the order of the rows.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ CURVE_ANCHORS, LINE_ANCHORS = 30, 3
 ANCHORS_A_KNOT, MOST_KNOTS = 7, 60
 # Anchors bunched in less of a run than this say nothing of its slope.
 LEAST_SPAN = 0.3
+# The most that leaving out one anchor may move either end of a line, as a share of the line's rise.
+MOST_SWAY = 0.1
 REFERENCE, CURVE, LINE, NONE = "reference", "curve", "line", "none"
 
 
@@ -21,20 +24,29 @@ class Fit(NamedTuple):
     median_error: float | None = None
 
 
-def align(runs: np.ndarray, peptides: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, list[Fit]]:
-    """Each peptide's time and each run's fit. Both are numbered from 0, and a run has a peptide once."""
+def align(
+    runs: np.ndarray, peptides: np.ndarray, seconds: np.ndarray, foreign: Container[int] = ()
+) -> tuple[np.ndarray, list[Fit]]:
+    """Each peptide's time and each run's fit. Both are numbered from 0, and a run has a peptide once.
+
+    The `foreign` runs are in another unit: none is the reference, and one that nothing joins gives no times.
+    """
     rows_of = np.split(np.argsort(runs, kind="stable"), np.cumsum(np.bincount(runs))[:-1])
-    waiting = sorted(range(len(rows_of)), key=lambda run: -len(rows_of[run]))
+    waiting = sorted(range(len(rows_of)), key=lambda run: (run in foreign, -len(rows_of[run])))
     aligned, times = np.full(len(seconds), np.nan), np.full(peptides.max() + 1, np.nan)
     fits: dict[int, Fit] = {}
     while waiting:
         anchors = {run: rows_of[run][~np.isnan(times[peptides[rows_of[run]]])] for run in waiting}
         kinds = {run: _kind(seconds[anchors[run]], seconds[rows_of[run]]) for run in waiting}
+        for run in () if CURVE in kinds.values() else waiting:
+            x, y = seconds[anchors[run]], times[peptides[anchors[run]]]
+            if kinds[run] == LINE and not is_steady(x, y, seconds[rows_of[run]]):
+                kinds[run] = NONE
         kind = next((each for each in (CURVE, LINE) if each in kinds.values()), NONE if fits else REFERENCE)
         # A run that nothing joins keeps its own times, which is right for fractions of one gradient.
         for run in [run for run in waiting if kinds[run] == kind != NONE] or waiting[:1]:
             own, shared = rows_of[run], anchors[run]
-            aligned[own], fits[run] = seconds[own], Fit(kind, len(shared))
+            aligned[own], fits[run] = np.nan if run in foreign else seconds[own], Fit(kind, len(shared))
             if kind in (CURVE, LINE):
                 target = times[peptides[shared]]
                 aligned[own] = (_curve if kind == CURVE else robust_line)(seconds[shared], target, seconds[own])
@@ -48,6 +60,16 @@ def align(runs: np.ndarray, peptides: np.ndarray, seconds: np.ndarray) -> tuple[
 def robust_line(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
     slope = _slope(x, y)
     return np.median(y - slope * x) + slope * at
+
+
+def is_steady(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> bool:
+    """Whether the robust line rises, and hangs on no one of its anchors anywhere within the span of `at`."""
+    ends = np.array([at.min(), at.max()])
+    line = robust_line(x, y, ends)
+    if len(x) >= CURVE_ANCHORS:
+        return bool(line[1] > line[0])
+    sway = max(np.abs(robust_line(np.delete(x, n), np.delete(y, n), ends) - line).max() for n in range(len(x)))
+    return bool(sway < MOST_SWAY * (line[1] - line[0]))
 
 
 def _kind(anchors: np.ndarray, own: np.ndarray) -> str:

@@ -9,12 +9,14 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import progress
+from kb.evidence.precursors import forget_unused_precursors
 from kb.library import catalogue
 from kb.library.entry_spectra import choose_spectra
 from kb.library.inspection import inspect_entries
 from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
 from kb.library.retention import set_standards, time_entries
+from kb.library.spelling import respell
 from kb.proteins.inference import infer_proteins
 from kb.settings import Settings
 from kb.store.rows import Operation, column, held, scalar
@@ -23,7 +25,6 @@ log = logging.getLogger(__name__)
 
 SCOPE = ("library_runs", "library_fastas")
 BEFORE_SPECTRA = (
-    "library_proteins",
     "precursor_scores",
     "fdr_windows",
     "displaced_site_variants",
@@ -32,7 +33,10 @@ BEFORE_SPECTRA = (
     "precursor_verdicts",
 )
 FINAL = ("quality_losses", "entries")
-STAGES = (*BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
+STAGES = ("library_proteins", *BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
+_OF_OPERANDS = """
+select precursor_id from built_entries where library in (select operand from library_operands where library = $library)
+"""
 
 
 def build(
@@ -69,8 +73,16 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
     """Everything after the choice of runs and FASTAs."""
     settings = catalogue.stored_settings(con, library)
     forget_unused_measurements(con)
+    n_respelled = scalar(con, "delete from respelled_precursors where library = ?", [library])
     measure_quality(con, library, settings)
+    materialise(con, "library_proteins", library)
     with held(con, "library_psms", "from library_psms where library = ?", [library]):
+        respell(con, library, "select precursor_id from library_psms where library = $library")
+        con.execute(
+            "update temp.library_psms as taken set precursor_id = spelled_precursor_id "
+            "from respelled_precursors as old "
+            "where old.library = taken.library and old.precursor_id = taken.precursor_id"
+        )
         with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
             for view in BEFORE_SPECTRA:
                 materialise(con, view, library)
@@ -85,11 +97,17 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
         with progress.step("Inferring proteins"):
             materialise(con, "peptide_evidence", library)
             infer_proteins(con, library)
+    if n_respelled:
+        forget_unused_precursors(con)
 
 
 def finish(con: Connection, library: str, operation: Operation) -> None:
     """The last stages of any library, and then of those that are combined from it."""
     settings = catalogue.stored_settings(con, library)
+    n_respelled = 0
+    if catalogue.origin_of(con, library) == "combined":
+        n_respelled = scalar(con, "delete from respelled_precursors where library = ?", [library])
+        respell(con, library, _OF_OPERANDS)
     inspect_entries(con, library, settings)
     with progress.step("Writing the release"):
         con.execute("delete from built_quality_losses where library = ?", [library])
@@ -101,6 +119,8 @@ def finish(con: Connection, library: str, operation: Operation) -> None:
         log.info("Updating the library %r, which is combined from %r.", dependant, library)
         finish(con, dependant, operation)
     forget_unused_peaks(con)
+    if n_respelled:
+        forget_unused_precursors(con)
 
 
 def forget_unused_peaks(con: Connection) -> None:
@@ -126,14 +146,14 @@ def built_columns(con: Connection, view: str) -> str:
 def _check_scope(con: Connection, library: str, settings: Settings) -> None:
     if not scalar(con, "select count(*) from searches"):
         raise UserError("The file holds no searches to build from. Add some with `kb ingest`.")
-    if not scalar(con, "select count(*) from built_library_runs where library = ?", [library]):
+    if not scalar(con, "select count(*) from admitted_runs where library = ?", [library]):
         filters = " and ".join(catalogue.stored_filters(con, library))
         raise UserError(f"No run meets the filters of the library {library!r} ({filters}). Give others, or --all.")
     n_psms = dict(
         con.execute(
             """
             select fragmentation, count(*)
-            from psms join scans using (spectrum_id) join built_library_runs using (search_id, run_id)
+            from psms join scans using (spectrum_id) join admitted_runs using (search_id, run_id)
             where library = ? and is_accepted and fragmentation is not null
             group by fragmentation
             order by count(*) desc, fragmentation

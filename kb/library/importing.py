@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
@@ -21,6 +22,7 @@ from kb.evidence.precursors import forget_unused_precursors, store_precursors
 from kb.library import catalogue
 from kb.library.building import finish
 from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
+from kb.library.remapping import remap
 from kb.settings import Settings
 from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
 from kb.spectra.annotation import activations
@@ -28,6 +30,7 @@ from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides, precursor_mz
 from kb.spectra.selection import spans, take, tallest
 from kb.spectra.shifts import LEAST_SHIFT_DA, is_shifted
+from kb.spectra.stated_ions import worth_keeping
 from kb.store.rows import Operation, arrow, batches, column, create_temporary, insert_arrow, insert_row, scalar
 from kb.store.spool import Spool, scratch_file
 
@@ -44,12 +47,18 @@ _ENTRY = [
     "ion_mobility",
     "ion_mobility_unit",
     "usi",
+    "peptidoform",
+    "charge",
+    "ions",
 ]
 
 
-def import_library(con: Connection, path: Path, library: str, changes: Mapping[str, Any], fixed: Sequence[str]) -> None:
+def import_library(
+    con: Connection, path: Path, library: str, changes: Mapping[str, Any], fixed: Sequence[str], fastas: Sequence[Path]
+) -> None:
     """Importing under the same name again replaces the entries, as a new release."""
-    operation = Operation(con, "import", {"file": str(path), "library": library, "fixed": list(fixed), **changes})
+    given = {"file": str(path), "library": library, "fixed": list(fixed), "fasta": list(map(str, fastas))}
+    operation = Operation(con, "import", {**given, **changes})
     catalogue.register(con, library, "imported")
     con.execute("delete from settings where library = ?", [library])
     settings = catalogue.change_settings(con, library, {"spectrum": "consensus", **changes})
@@ -62,12 +71,15 @@ def import_library(con: Connection, path: Path, library: str, changes: Mapping[s
     n_read = scalar(con, "select count(*) from replicates")
     if n_read == 0:
         raise UserError(f"{path} gives no library entry. Left out: {left_out or 'nothing'}.")
+    remap(con, library, fastas, report)
+    for table in ("imported_entries", "library_files"):
+        con.execute(f"delete from {table} where library = ?", [library])
+    store_precursors(con, "select peptidoform, sequence, charge, precursor_mz from replicates")
+    _merge_replicates(con, library, settings, n_read, report)
     for decision in report.decisions:
         log.info("%s: %s.", path.name, decision)
     for message in report.warnings + [f"left out {left_out}"] * bool(left_out):
         log.warning("%s: %s.", path.name, message)
-    for table in ("imported_entries", "library_files"):
-        con.execute(f"delete from {table} where library = ?", [library])
     insert_row(
         con,
         "library_files",
@@ -80,8 +92,6 @@ def import_library(con: Connection, path: Path, library: str, changes: Mapping[s
         decisions=report.decisions,
         unread_fields=sorted(report.unread),
     )
-    store_precursors(con, "select peptidoform, sequence, charge, precursor_mz from replicates")
-    _merge_replicates(con, library, settings, n_read)
     finish(con, library, operation)
     forget_unused_precursors(con)
 
@@ -152,13 +162,28 @@ def _check_precursors(con: Connection, report: Report, settings: Settings) -> No
         )
 
 
-def _merge_replicates(con: Connection, library: str, settings: Settings, n_read: int) -> None:
+def _merge_replicates(con: Connection, library: str, settings: Settings, n_read: int, report: Report) -> None:
     """Where a precursor is both, its targets stand and its decoys go."""
     query = """
-        select precursor_id, acquisitions.* exclude (stated), replicates.* exclude (fragmentation)
+        select
+            precursor_id, acquisitions.* exclude (stated),
+            replicates.* exclude (fragmentation) replace (
+                coalesce(rt_seconds, middle.seconds) as rt_seconds, coalesce(irt, middle.own_irt) as irt,
+                middle.mobility as ion_mobility, middle.unit as ion_mobility_unit
+            )
         from replicates
         join precursor_ids using (peptidoform, charge)
         join acquisitions on stated is not distinct from replicates.fragmentation
+        join (
+            select
+                peptidoform, charge, is_decoy, median(rt_seconds) as seconds, median(irt) as own_irt,
+                median(ion_mobility) filter (where ion_mobility_unit is not distinct from first_unit) as mobility,
+                any_value(first_unit) as unit
+            from (
+                select *, min(ion_mobility_unit) over (partition by peptidoform, charge) as first_unit from replicates
+            )
+            group by peptidoform, charge, is_decoy
+        ) as middle using (peptidoform, charge, is_decoy)
         anti join (select peptidoform, charge, true as is_decoy from replicates where not is_decoy)
             using (peptidoform, charge, is_decoy)
         order by precursor_id, peaks_key, rt_seconds, usi, proteins
@@ -177,10 +202,16 @@ def _merge_replicates(con: Connection, library: str, settings: Settings, n_read:
                 spool.write(_merged(rows.take(positions), offsets, settings))
             advance(rows.num_rows)
     con.execute("drop table replicates")
+    n_unfit = 0
     for rows in spool:
         store_own_peaks(con, rows)
-        entries = rows.drop_columns(["mz", "intensity"])
+        entries = rows.drop_columns(["mz", "intensity", "peptidoform", "charge", "ions"])
+        if len(pc.list_flatten(rows["ions"])):
+            stated, n_own = worth_keeping(rows)
+            entries, n_unfit = entries.append_column("stated_ions", stated), n_unfit + n_own
         insert_arrow(con, "imported_entries", entries.append_column("library", pa.repeat(library, rows.num_rows)))
+    if n_unfit:
+        report.warnings.append(f"{n_unfit:,} annotations name an unknown ion, or one of another m/z, and are not kept")
 
 
 def _merged(rows: pa.Table, groups: np.ndarray, settings: Settings) -> pa.Table:

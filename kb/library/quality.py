@@ -19,10 +19,11 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
         create or replace temp table unmeasured as
         select
             psm_id, spectrum_id, peptidoform, charge, fragmentation, fragment_tolerance_da, precursor_exclusion_th,
-            is_ion_trap, (scans.precursor_mz - precursors.precursor_mz) * charge as shift
+            is_ion_trap, (coalesce(own_precursor_mz, scans.precursor_mz) - precursors.precursor_mz) * charge as shift
         from library_psms as taken
         join precursors using (precursor_id)
         join scans using (spectrum_id)
+        left join (select psm_id, own_precursor_mz from psms where own_precursor_mz is not null) using (psm_id)
         where library = ? and taken.peaks_key is not null and is_shifted is null
         """,
         [library],

@@ -106,6 +106,8 @@ def _inputs(con: Connection, sources: list[str]) -> list[dict[str, str]]:
         )
         union all
         select null, 'library', path, sha256 from library_files where library in $sources
+        union all
+        select null, 'proteins', path, sha256 from import_fastas where library in $sources
         order by all
         """,
         {"sources": sources},
@@ -128,7 +130,9 @@ def _is_controlled(con: Connection, library: str, sources: list[str]) -> bool | 
 def _figures(con: Connection, library: str, sources: list[str], settings: Settings) -> dict[str, Any]:
     rates = {row["level"]: row for row in records(con, "from library_error_rates where library = ?", [library])}
     is_controlled = _is_controlled(con, library, sources)
-    figures: dict[str, Any] = {"is_fdr_controlled": is_controlled}
+    held = "select unnest(proteins) as accession from built_entries where library = ? and not is_decoy"
+    n_held = scalar(con, f"select count(distinct accession) from ({held})", [library])
+    figures: dict[str, Any] = {"is_fdr_controlled": is_controlled, "n_entry_proteins": n_held}
     for level in ("precursor", "protein"):
         rate = rates.get(level, {})
         figures |= {f"n_{level}s": rate.get("n_targets", 0), f"n_decoy_{level}s": rate.get("n_decoys", 0)}

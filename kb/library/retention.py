@@ -1,4 +1,4 @@
-"""Give a library's entries their retention times on one scale."""
+"""Give a library's entries their retention times, and their mobilities, each on one scale."""
 
 from pathlib import Path
 
@@ -8,12 +8,14 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.annotations import irt_standards
 from ingest.errors import UserError
-from kb.fitting.alignment import LINE, LINE_ANCHORS, NONE, align, robust_line
+from kb.fitting.alignment import LINE, LINE_ANCHORS, NONE, align, is_steady, robust_line
 from kb.library.catalogue import origin_of
 from kb.names import some
 from kb.store.rows import arrow, column, insert_arrow, registered, scalar
 
 MOST_STANDARDS = 1000
+APART = "apart"
+_DECIMALS = {"rt_seconds": 2, "irt": 3}
 
 
 def set_standards(con: Connection, library: str, path: Path | None) -> None:
@@ -26,60 +28,118 @@ def set_standards(con: Connection, library: str, path: Path | None) -> None:
 
 
 def time_entries(con: Connection, library: str) -> None:
-    """An imported library keeps its maker's times."""
+    """An imported library keeps its maker's values."""
     for table in ("entry_times", "alignments"):
         con.execute(f"delete from {table} where library = ?", [library])
     if (origin := origin_of(con, library)) == "imported":
         con.execute(
-            "insert into entry_times select library, precursor_id, rt_seconds, irt from built_entries "
-            "where library = ?",
+            """
+            insert into entry_times
+            select library, precursor_id, rt_seconds, irt, ion_mobility, ion_mobility_unit
+            from imported_entries semi join built_entries using (library, precursor_id)
+            where library = ?
+            """,
             [library],
         )
         return
-    with registered(con, "times", _aligned(con, library)):
+    con.execute("create or replace temp table observed as from observed_times where library = ?", [library])
+    seconds, irts = (_aligned(con, library, *scales) for scales in (("rt_seconds", "irt"), ("irt", "rt_seconds")))
+    with (
+        registered(con, "seconds", seconds),
+        registered(con, "irts", irts),
+        registered(con, "mobilities", _mobilities(con, library)),
+    ):
         con.execute(
             """
             insert into entry_times
-            select library, precursor_id, seconds, coalesce(entry.irt, inherited.irt)
-            from precursors
-            join (from built_entries where library = $library) as entry using (precursor_id)
-            left join times on peptidoform_key = hash(peptidoform)
-            left join (
-                select precursor_id, min(irt) as irt from entry_times
-                where library in (select operand from library_operands where library = $library)
-                group by precursor_id
-            ) as inherited using (precursor_id)
+            select library, precursor_id, seconds.time, irts.time, ion_mobility, unit
+            from (select precursor_id, hash(peptidoform) as peptidoform_key from precursors)
+            join (select library, precursor_id from built_entries where library = ?) using (precursor_id)
+            left join seconds using (peptidoform_key)
+            left join irts using (peptidoform_key)
+            left join mobilities using (precursor_id)
             """,
-            {"library": library},
+            [library],
         )
     if origin == "built":
         _to_irt(con, library)
 
 
 def alignment_warnings(con: Connection, library: str) -> list[str]:
-    fallbacks = {LINE: "are aligned by a straight line only", NONE: "keep their own retention times"}
+    outcomes = {
+        LINE: "are aligned by a straight line only",
+        NONE: "keep their own retention times",
+        APART: "cannot be put on one scale with them, as some have seconds and some iRT",
+    }
     query = "select source from alignments where library = ? and alignment = ? order by source"
-    return [
+    warnings = [
         f"These share few peptides with the rest, and {outcome}: {some(sources)}."
-        for kind, outcome in fallbacks.items()
+        for kind, outcome in outcomes.items()
         if (sources := column(con, query, [library, kind]))
     ]
+    kept = scalar(con, "select max(ion_mobility_unit) from entry_times where library = ?", [library])
+    if others := [unit or "no stated unit" for unit in _mobility_units(con, library)[1:]]:
+        warnings.append(f"Ion mobility is in {kept or 'no stated unit'}. Values in {some(others)} are left out.")
+    return warnings
 
 
-def _aligned(con: Connection, library: str) -> pa.Table:
-    observed = arrow(con, "from observed_times where library = ?", [library])
+def _aligned(con: Connection, library: str, scale: str, other: str) -> pa.Table:
+    """Each peptidoform's `time` on one scale, onto which the sources that have only the other are fitted."""
+    observed = arrow(
+        con,
+        f"""
+        select
+            dense_rank() over (order by {scale} is null, source_key) - 1 as run, {scale} is null as is_foreign,
+            source, peptidoform_key, coalesce({scale}, {other}) as time
+        from observed
+        where exists (from observed where {scale} is not null)
+        """,
+    )
     keys, peptides = np.unique(observed["peptidoform_key"].to_numpy(), return_inverse=True)
     times = np.zeros(0)
     if observed.num_rows:
-        _, first, runs = np.unique(observed["source_key"].to_numpy(), return_index=True, return_inverse=True)
-        times, fits = align(runs, peptides, observed["rt_seconds"].to_numpy())
-        rows = [
-            (library, source, *fit)
-            for source, fit in zip(observed["source"].take(first).to_pylist(), fits, strict=True)
-        ]
-        names = column(con, "describe alignments")
-        insert_arrow(con, "alignments", pa.Table.from_pylist([dict(zip(names, row, strict=True)) for row in rows]))
-    return pa.table({"peptidoform_key": keys, "seconds": times.round(2)})
+        runs = observed["run"].to_numpy()
+        sources = observed.take(np.unique(runs, return_index=True)[1]).to_pylist()
+        foreign = {each["run"] for each in sources if each["is_foreign"]}
+        times, fits = align(runs, peptides, observed["time"].to_numpy(), foreign)
+        if not scalar(con, "select count(*) from alignments where library = ?", [library]):
+            rows = [
+                {
+                    "library": library,
+                    "source": each["source"],
+                    "alignment": APART if each["is_foreign"] and fit.kind == NONE else fit.kind,
+                    "n_anchors": fit.n_anchors,
+                    "median_error_seconds": fit.median_error if scale == "rt_seconds" else None,
+                }
+                for each, fit in zip(sources, fits, strict=True)
+            ]
+            insert_arrow(con, "alignments", pa.Table.from_pylist(rows))
+    return pa.table({"peptidoform_key": keys, "time": pa.array(times.round(_DECIMALS[scale]), from_pandas=True)})
+
+
+def _mobility_units(con: Connection, library: str) -> list[str | None]:
+    """The one that most entries have comes first."""
+    if not any(scalar(con, f"select count(ion_mobility) from {table}") for table in ("scans", "imported_entries")):
+        return []
+    query = """
+        select ion_mobility_unit from observed_mobilities where library = ?
+        group by ion_mobility_unit order by count(distinct precursor_id) desc, ion_mobility_unit
+    """
+    return column(con, query, [library])
+
+
+def _mobilities(con: Connection, library: str) -> pa.Table:
+    ids, values, unit = np.zeros(0, np.int64), np.zeros(0), None
+    if units := _mobility_units(con, library):
+        query, unit = (
+            "from observed_mobilities where library = ? and ion_mobility_unit is not distinct from ?",
+            units[0],
+        )
+        observed = arrow(con, query, [library, unit])
+        ids, precursors = np.unique(observed["precursor_id"].to_numpy(), return_inverse=True)
+        runs = np.unique(observed["source_key"].to_numpy(), return_inverse=True)[1]
+        values = align(runs, precursors, observed["ion_mobility"].to_numpy())[0].round(6)
+    return pa.table({"precursor_id": ids, "ion_mobility": values, "unit": pa.array([unit] * len(ids), pa.string())})
 
 
 def _to_irt(con: Connection, library: str) -> None:
@@ -104,6 +164,12 @@ def _to_irt(con: Connection, library: str) -> None:
             f"Only {found.num_rows} of the {n_given} iRT peptides are in the library {library!r}, which needs "
             f"{LINE_ANCHORS}. Give others with --irt, or drop them with `kb build --irt ''`."
         )
-    at_zero, at_one = robust_line(found["seconds"].to_numpy(), found["irt"].to_numpy(), np.array([0.0, 1.0])).tolist()
+    seconds, irts = found["seconds"].to_numpy(), found["irt"].to_numpy()
+    if not is_steady(seconds, irts, seconds):
+        raise UserError(
+            f"The {found.num_rows} iRT peptides in the library {library!r} agree on no one line. Correct them or add "
+            "more with --irt, or drop them with `kb build --irt ''`."
+        )
+    at_zero, at_one = robust_line(seconds, irts, np.array([0.0, 1.0])).tolist()
     query = "update entry_times set irt = round(? + ? * library_rt_seconds, 3) where library = ?"
     con.execute(query, [at_zero, at_one - at_zero, library])

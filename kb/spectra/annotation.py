@@ -68,6 +68,16 @@ IONS = (
     Ion("p", "-64", PRECURSOR, WATER - METHANESULFENIC_ACID, MINOR, 1, OXIDATION),
     Ion("I", "", IMMONIUM, -CARBON_MONOXIDE, MINOR, 2),
     Ion("m", "", MIDDLE, 0, INTERNAL, 3.5),
+    # Only a library's own annotations name these.
+    Ion("x", "", C_TERMINAL, WATER + CARBON_MONOXIDE - 2 * HYDROGEN, 0, 0),
+    Ion("z", "-1", C_TERMINAL, Z_SHIFT - HYDROGEN, 0, 0),
+    Ion("a", "-17", N_TERMINAL, -CARBON_MONOXIDE - AMMONIA, 0, 0),
+    Ion("a", "-18", N_TERMINAL, -CARBON_MONOXIDE - WATER, 0, 0),
+    *(
+        Ion(series, f"{-loss:.0f}", part, shift - loss, 0, 0)
+        for series, part, shift in (("b", N_TERMINAL, 0), ("y", C_TERMINAL, WATER))
+        for loss in (CARBON_MONOXIDE, 2 * AMMONIA, PHOSPHORIC_ACID - WATER, PHOSPHORIC_ACID + WATER)
+    ),
 )
 _PART, _SHIFT, _ACTIVATION, _RARITY, _NEEDS = (np.array(values) for values in list(zip(*IONS, strict=True))[2:])
 _TMT_CHANNELS, _ITRAQ_CHANNELS = (126, 135), (113, 121)
@@ -104,9 +114,17 @@ def annotate(peaks: Peaks, peptides: Peptides, charges: Any, activation: Any, da
 
 
 def label_peaks(peaks: Peaks, peptides: Peptides, rows: pa.Table | pa.RecordBatch) -> Annotations:
-    """With every ion, at the tolerance for each row's `charge`, `fragmentation` and `is_ion_trap`."""
+    """With every ion, at the tolerance for each row's `charge`, `fragmentation` and `is_ion_trap`.
+
+    A row's `stated_ions`, if any, come first.
+    """
     da, ppm = labelling_tolerances(rows["is_ion_trap"])
-    return annotate(peaks, peptides, rows["charge"], with_minor_ions(activations(rows["fragmentation"]), da), da, ppm)
+    found = annotate(peaks, peptides, rows["charge"], with_minor_ions(activations(rows["fragmentation"]), da), da, ppm)
+    if "stated_ions" in rows.column_names and rows["stated_ions"].null_count < rows.num_rows:
+        from kb.spectra.stated_ions import overlay
+
+        overlay(found, peaks, peptides, rows["stated_ions"])
+    return found
 
 
 def with_minor_ions(activation: np.ndarray, da: np.ndarray) -> np.ndarray:

@@ -20,3 +20,45 @@ alter table explained_intensities add column is_shifted boolean;
 -- Version 1 read only 1/K0 and drift times, and told them apart by their size.
 update scans set ion_mobility_unit = if(ion_mobility < 3, '1/K0', 'ms') where ion_mobility is not null;
 update imported_entries set ion_mobility_unit = if(ion_mobility < 3, '1/K0', 'ms') where ion_mobility is not null;
+
+alter table imported_entries add column stated_ions struct(mz float, ion varchar)[];
+
+create table import_fastas (
+    library varchar not null,
+    path varchar not null,
+    sha256 varchar not null,
+    genes map(varchar, varchar) not null
+);
+
+create table respelled_precursors (
+    library varchar not null,
+    precursor_id bigint not null,
+    spelled_precursor_id bigint not null
+);
+
+alter table search_runs add column accepted_types varchar[];
+update search_runs set accepted_types = found.types
+from (
+    select search_id, run_id, list_sort(list(distinct coalesce(fragmentation, ''))) as types
+    from psms join scans using (spectrum_id)
+    where is_accepted
+    group by search_id, run_id
+) as found
+where found.search_id = search_runs.search_id and found.run_id = search_runs.run_id;
+
+alter table entry_times add column ion_mobility double;
+alter table entry_times add column ion_mobility_unit varchar;
+update entry_times set ion_mobility = own.mobility, ion_mobility_unit = if(own.mobility < 3, '1/K0', 'ms')
+from (
+    select library, precursor_id, coalesce(built_entries.ion_mobility, scans.ion_mobility) as mobility
+    from built_entries left join scans using (spectrum_id)
+) as own
+where own.library = entry_times.library and own.precursor_id = entry_times.precursor_id and own.mobility is not null;
+
+-- Only the last release's entries are at hand.
+alter table releases add column n_entry_proteins bigint;
+update releases set n_entry_proteins = (
+    select count(distinct accession)
+    from (select unnest(proteins) as accession from built_entries where library = releases.library and not is_decoy)
+)
+where (library, release) in (select (library, max(release)) from releases group by library);

@@ -90,7 +90,8 @@ create table search_files (
 create table search_runs (
     search_id integer not null,
     run_id integer not null,
-    link_method varchar not null
+    link_method varchar not null,
+    accepted_types varchar[]
 );
 
 -- One row per reason for which records of a file were not stored.

@@ -80,6 +80,21 @@ create table library_files (
     unread_fields varchar[]
 );
 
+-- One row per FASTA file to which an imported library was mapped.
+create table import_fastas (
+    library varchar not null,
+    path varchar not null,
+    sha256 varchar not null,
+    genes map(varchar, varchar) not null
+);
+
+-- One row per precursor that counts towards another in a library, from which it differs only by I and L.
+create table respelled_precursors (
+    library varchar not null,
+    precursor_id bigint not null,
+    spelled_precursor_id bigint not null
+);
+
 -- One row per precursor of an imported library, with its replicates merged.
 create table imported_entries (
     library varchar not null,
@@ -94,7 +109,8 @@ create table imported_entries (
     ion_mobility double,
     usi varchar,
     peaks_key ubigint not null,
-    ion_mobility_unit varchar
+    ion_mobility_unit varchar,
+    stated_ions struct(mz float, ion varchar)[]
 );
 
 -- One row per operand of a combined library.
@@ -126,7 +142,8 @@ create table releases (
     warnings varchar[] not null,
     settings map(varchar, varchar) not null,
     inputs struct(dataset varchar, role varchar, path varchar, sha256 varchar)[] not null,
-    operation_id integer not null
+    operation_id integer not null,
+    n_entry_proteins bigint
 );
 
 -- One row per stage of a release: the precursors that it kept.

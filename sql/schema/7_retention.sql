@@ -14,10 +14,12 @@ create table alignments (
     median_error_seconds double
 );
 
--- One row per entry that has a retention time.
+-- One row per entry: its retention time and mobility on its library's scales.
 create table entry_times (
     library varchar not null,
     precursor_id bigint not null,
     library_rt_seconds double,
-    irt double
+    irt double,
+    ion_mobility double,
+    ion_mobility_unit varchar
 );

@@ -9,21 +9,30 @@ from kb.explain.stages import Stage, narrate
 from kb.settings import Settings
 
 MOST_PSMS = 300
+_SPELLINGS = (
+    "select ?2 union select precursor_id from respelled_precursors where library = ?1 and spelled_precursor_id = ?2"
+)
 
 
 def precursor(visit: Visit, key: str) -> Row:
     own = visit.keyed("precursor", "precursors", "precursor_id", key)
+    query = """
+        select precursors.*
+        from respelled_precursors as old join precursors on precursors.precursor_id = spelled_precursor_id
+        where library = ? and old.precursor_id = ?
+    """
+    own = visit.row(query, visit.library, own["precursor_id"]) or own
     keys = visit.library, own["precursor_id"]
     entry = visit.row("select * from library_entries where library = ? and precursor_id = ?", *keys)
     psms = visit.rows(
-        """
+        f"""
         select
             origin.*, psm_role, explained_intensity,
             exists(select 1 from peaks where spectrum_id = origin.spectrum_id) as has_peaks
         from (
             select psms.psm_id, psm_role, explained_intensity, candidate_rank
             from psms left join psm_roles as role on role.psm_id = psms.psm_id and library = ?1
-            where psms.precursor_id = ?2
+            where psms.precursor_id in ({_SPELLINGS})
             order by psm_role is not 'chosen', candidate_rank is null, score desc
             limit ?3
         )
@@ -43,7 +52,7 @@ def precursor(visit: Visit, key: str) -> Row:
         "entry": entry,
         "stages": _stages(visit, own["precursor_id"], settings),
         "psms": psms,
-        "n_psms": visit.rows("select count(*) as n from psms where precursor_id = ?", keys[1])[0]["n"],
+        "n_psms": visit.rows(f"select count(*) as n from psms where precursor_id in ({_SPELLINGS})", *keys)[0]["n"],
         "proteins": visit.rows("select * from precursor_proteins where library = ? and precursor_id = ?", *keys),
         "plots": plots + ([drawn(mirrored, _origin(mirrored))] if mirrored else []),
         "mirrored": mirrored,

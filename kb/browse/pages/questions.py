@@ -1,12 +1,11 @@
 """The named questions, run on the snapshot as they are written."""
 
-import csv
-import io
 import sqlite3
 
 from ingest.errors import UserError
 from kb import questions as named
 from kb.browse.visit import Download, NotHere, Row, Visit
+from kb.formulas import inert_csv
 
 MOST_ROWS = 500
 
@@ -36,12 +35,5 @@ def question(visit: Visit, name: str) -> Row | Download:
         return page | {"problem": slow if "interrupted" in str(error) else "A tolerance is written as 20ppm or 0.05Da."}
     columns = [name for name, *_ in result.description]
     if "csv" in visit.parameters:
-        text = io.StringIO()
-        csv.writer(text).writerows([columns, *([_as_text(cell) for cell in row] for row in rows)])
-        return Download(f"{asked.name}.csv", text.getvalue())
+        return Download(f"{asked.name}.csv", inert_csv([columns, *rows]))
     return page | {"columns": columns, "rows": rows[:MOST_ROWS], "is_cut": len(rows) > MOST_ROWS}
-
-
-def _as_text(cell: object) -> object:
-    """A spreadsheet would take such text for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -11,7 +11,7 @@ with others as materialized (
     join scans on scans.spectrum_id = own.spectrum_id
     join scans as same on same.spectrum_key = scans.spectrum_key
     join psms as rival on rival.spectrum_id = same.spectrum_id
-    where rival.precursor_id <> entry_spectra.precursor_id and rival.score is not null
+    where rival.precursor_id not in (entry_spectra.precursor_id, own.precursor_id) and rival.score is not null
         and case
             when rival.search_id = own.search_id then rival.component = own.component
             else is_same_ion(

@@ -3,7 +3,8 @@
 create or replace view library_psms as
 with admitted as (
     select
-        setting.library, psms.psm_id, psms.search_id, psms.spectrum_id, psms.precursor_id,
+        setting.library, psms.psm_id, psms.search_id, psms.spectrum_id,
+        coalesce(spelled_precursor_id, psms.precursor_id) as precursor_id,
         psms.score, psms.pep, psms.is_decoy, psms.fragmentation, psms.is_ion_trap, psms.precursor_error_ppm,
         scans.spectrum_key, scans.peaks_key,
         setting.precursor_exclusion_th, setting.min_explained_intensity, setting.remove_shifted,
@@ -20,6 +21,7 @@ with admitted as (
     join scans using (spectrum_id)
     join built_library_runs using (search_id, run_id)
     join library_settings as setting using (library)
+    left join respelled_precursors using (library, precursor_id)
     where psms.is_accepted
         and (
             setting.fragmentation in ('one', 'any')

@@ -1,20 +1,14 @@
--- One row per search and run that a library's filters admit. A library search never supports its own library.
+-- One row per search and run of a library: those admitted, of the datasets that give it a PSM.
 create or replace view library_runs as
-with conditions as (
-    select condition.library, runs.run_id, condition.is_negated, count(fact.value) > 0 as is_matched
-    from library_filters as condition
-    cross join runs
-    left join run_metadata as fact
-        on fact.run_id = runs.run_id
-        and fact.key = condition.key
-        and (fact.value = condition.value or (fact.key <> 'dataset' and lower(fact.value) = lower(condition.value)))
-    group by condition.library, runs.run_id, condition.key, condition.is_negated
-)
-select libraries.library, search_runs.search_id, search_runs.run_id
-from libraries
-cross join search_runs
-anti join (from conditions where is_matched = is_negated) as unmet
-    on unmet.library = libraries.library and unmet.run_id = search_runs.run_id
-anti join search_ancestors as circular
-    on circular.search_id = search_runs.search_id and circular.searched_library = libraries.library
-where libraries.origin = 'built';
+select library, search_id, run_id
+from admitted_runs
+join search_runs using (search_id, run_id)
+join runs using (run_id)
+join library_settings as setting using (library)
+qualify bool_or(
+    accepted_types is not null
+    and (
+        setting.fragmentation in ('one', 'any')
+        or list_has_any(accepted_types, string_split(',' || setting.fragmentation, ','))
+    )
+) over (partition by library, dataset_id);

@@ -1,12 +1,22 @@
 -- One row per library and precursor with a hit: the values on which each stage judged it.
 create or replace view precursor_facts as
-with searched as (
+with searched_as_spelled as (
     select
         precursor_id, count(*) as n_hits, count(*) filter (where is_accepted) as n_accepted,
         min(q_value) as best_q_value, arg_min(psm_fdr, q_value) as psm_fdr
     from psms
     join searches using (search_id)
     group by precursor_id
+),
+searched as (
+    select
+        library, coalesce(spelled_precursor_id, precursor_id) as precursor_id,
+        sum(n_hits)::bigint as n_hits, sum(n_accepted)::bigint as n_accepted,
+        min(best_q_value) as best_q_value, arg_min(psm_fdr, best_q_value) as psm_fdr
+    from searched_as_spelled
+    cross join (select library from libraries where origin = 'built')
+    left join respelled_precursors using (library, precursor_id)
+    group by all
 ),
 taken as (
     select
@@ -47,8 +57,7 @@ select
     scored.score, length_bin, local_fdr, score_threshold, best_peptidoform, proteins, protein_q_value,
     n_candidates, n_replicates, mean_cosine, rival_peptidoform, rival_score,
     impurity, reason, other_peptidoform, coalesce(n_shifted, 0) as n_shifted
-from (select library from libraries where origin = 'built')
-cross join searched
+from searched
 join precursors using (precursor_id)
 left join precursor_fates as fates using (library, precursor_id)
 left join taken using (library, precursor_id)

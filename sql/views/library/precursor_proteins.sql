@@ -20,13 +20,22 @@ reported_peptides as materialized (
     from reported_peptide_proteins
     join (select distinct library, search_id from built_library_runs) using (search_id)
 ),
+spellings as (
+    from peptides
+    union all
+    select library, spelled_precursor_id, own.sequence, is_decoy
+    from respelled_precursors as respelled
+    join precursors as own using (precursor_id)
+    join (select library, precursor_id as spelled_precursor_id, is_decoy from peptides)
+        using (library, spelled_precursor_id)
+),
 reported as (
     select
         library, precursor_id, case when is_decoy then 'DECOY_' else '' end || target_accession as accession,
         coalesce(twin.pair_key, target_accession) as pair_key, is_decoy,
         coalesce(twin.is_reference, is_reviewed or not reviewed_only) as is_reference
     from reported_peptides
-    join peptides using (library, sequence, is_decoy)
+    join spellings using (library, sequence, is_decoy)
     join library_settings using (library)
     left join (
         select distinct library, target_accession, pair_key, is_reference

@@ -1,7 +1,8 @@
 -- One row per library and PSM: how far the PSM got towards standing for its precursor.
 create or replace view psm_roles as
 select
-    libraries.library, psms.precursor_id, psms.psm_id, explained_intensity, candidate_rank,
+    libraries.library, coalesce(taken.precursor_id, psms.precursor_id) as precursor_id, psms.psm_id,
+    explained_intensity, candidate_rank,
     case
         when psms.rank > 1 then 'lower rank'
         when not psms.is_accepted then 'not accepted'
@@ -17,8 +18,8 @@ select
     end as psm_role
 from libraries
 cross join psms
-left join library_psms as taken using (library, precursor_id, psm_id)
-left join candidates using (library, precursor_id, psm_id)
-left join entry_spectra as chosen using (library, precursor_id, psm_id)
-left join entry_replicates using (library, precursor_id, psm_id)
+left join library_psms as taken using (library, psm_id)
+left join candidates using (library, psm_id)
+left join entry_spectra as chosen using (library, psm_id)
+left join entry_replicates using (library, psm_id)
 where origin = 'built';

@@ -1,5 +1,5 @@
 -- One row per pick: the precursor that covers most of its protein's uncovered searches, until 90% are covered or 20
--- are picked (Wang 2018). A tie goes to the better score.
+-- are picked (Wang 2018). A tie goes to the one with more spectra, then to the better score.
 create or replace view proteotypic_precursors as
 with recursive calls as materialized (
     select distinct library, accession, precursor_id, search_key from protein_calls
@@ -7,9 +7,10 @@ with recursive calls as materialized (
 preferences as materialized (
     select
         library, precursor_id, peptidoform, charge,
-        row_number() over (partition by library order by score desc, peptidoform, charge) as preference
+        row_number() over (partition by library order by n_spectra desc, score desc, peptidoform, charge) as preference
     from built_precursor_scores
     join precursors using (precursor_id)
+    left join precursor_spectra using (library, precursor_id)
     semi join calls using (library, precursor_id)
 ),
 rounds as (
