@@ -6,7 +6,7 @@ queries, and the one that the precursors confirm most often links them all, so t
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from ingest.spectra.native_ids import scan_in_title, scan_number
 
 NOT_FOUND = "no such spectrum in the file"
 OTHER_PRECURSOR = "the spectrum has another precursor m/z"
+UNPROVEN = "the spectrum has another precursor m/z, and neither times nor fragments show that both were isolated"
 
 _MOST_ISOTOPES = 4
 # Room for a recalibration and for rounding.
@@ -29,7 +30,7 @@ _ASSUMED_REACHES_TH = (2.5, 12.5)
 # A window's edges are soft, and it may take in an ion's isotopes without the monoisotopic peak.
 _BELOW_WINDOW_TH, _ABOVE_WINDOW_TH = 1.5, 0.5
 _BEYOND_CHANCE = 0.2
-_SAME_TIME_SECONDS = 1.0
+_SAME_TIME_SECONDS, _MOST_TIMES = 1.0, 0.9
 _CONCLUSIVE = 0.99  # No reading agrees with this share of the precursors by chance.
 _BARE_SCAN = re.compile(r"(\d+)(?:-\d+)?")
 _QUERY_NUMBER = re.compile(r"query=(\d+)")  # Mascot's is a position, and X!Tandem's a position or a scan.
@@ -41,9 +42,14 @@ class Links:
     method: str
     failures: Counter[str]
     is_co_isolated: np.ndarray  # Whether its precursor is in the spectrum's window, and is not the selected ion.
+    is_in_doubt: bool = False  # Whether most links rest on nothing but the file's isolation windows.
 
 
-def link(queries: pa.Table, spectra: pa.Table) -> Links:
+# Whether the fragments of some queries, given by their places, are in these rows of the spectra.
+FragmentTest = Callable[[np.ndarray, np.ndarray], bool]
+
+
+def link(queries: pa.Table, spectra: pa.Table, has_fragments: FragmentTest = lambda *_: False) -> Links:
     """`queries` has SPECTRUM_REFERENCE, `charge` and `calculated_mz`; `spectra` is SPECTRA less its peaks."""
     n_queries = queries.num_rows
     if not spectra.num_rows:
@@ -60,13 +66,23 @@ def link(queries: pa.Table, spectra: pa.Table) -> Links:
                 break
         assert best is not None
         _, method, rows, is_selected, is_linked = best
+        is_unproven, others = np.zeros(n_queries, bool), np.flatnonzero(is_linked & ~is_selected)
+        # Another run's precursors may lie as near as co-isolated ones do.
+        is_in_doubt = bool(2 * is_selected.sum() <= n_queries < 2 * is_linked.sum()) and not (
+            _have_their_times(queries, spectra, others, rows[others]) or has_fragments(others, rows[others])
+        )
+        if is_in_doubt:
+            is_unproven[others] = np.isnan(spectra["isolation_low"].to_numpy()[rows[others]])
+            is_linked &= ~is_unproven
         if 2 * is_linked.sum() > n_queries:
             break
         if 2 * ((by_time := _by_time(queries, spectra)) >= 0).sum() > n_queries:
             method, rows, is_selected, is_linked = "retention time and m/z", by_time, by_time >= 0, by_time >= 0
+            is_unproven[:], is_in_doubt = False, False
             break
-    failures = Counter({NOT_FOUND: int((rows < 0).sum()), OTHER_PRECURSOR: int(((rows >= 0) & ~is_linked).sum())})
-    return Links(np.where(is_linked, rows, -1), method, +failures, is_linked & ~is_selected)
+    reasons = {NOT_FOUND: rows < 0, OTHER_PRECURSOR: (rows >= 0) & ~is_linked & ~is_unproven, UNPROVEN: is_unproven}
+    failures = Counter({reason: int(applies.sum()) for reason, applies in reasons.items()})
+    return Links(np.where(is_linked, rows, -1), method, +failures, is_linked & ~is_selected, is_in_doubt)
 
 
 def unconfirmed_rows(queries: pa.Table, spectra: pa.Table) -> np.ndarray:
@@ -149,6 +165,11 @@ def _is_in_window(queries: pa.Table, spectra: pa.Table, rows: np.ndarray, reach:
     )
     low, high = np.where(np.isnan(low), selected - reach, low), np.where(np.isnan(high), selected + reach, high)
     return (rows >= 0) & (own >= low - _BELOW_WINDOW_TH) & (own <= high + _ABOVE_WINDOW_TH)
+
+
+def _have_their_times(queries: pa.Table, spectra: pa.Table, places: np.ndarray, rows: np.ndarray) -> bool:
+    gaps = queries["rt_seconds"].to_numpy()[places] - spectra["rt_seconds"].to_numpy()[rows]
+    return bool((np.abs(gaps) <= _SAME_TIME_SECONDS).mean() >= _MOST_TIMES)
 
 
 def _by_time(queries: pa.Table, spectra: pa.Table) -> np.ndarray:

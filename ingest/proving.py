@@ -50,6 +50,8 @@ class Speller:
             forms[row] = self._spell(Claim(peptides[row], stated[row], charges[row], n_ions[row] if n_ions else ()))
         self._n_kept += len(forms) - forms.count(None)
         self._report.states_masses = self._report.states_masses or any(stated)
+        if not (self._report.lacks_masses or all(stated)):
+            self._report.lacks_masses = any(form and not mass for form, mass in zip(forms, stated, strict=True))
         return forms
 
     def finish(self) -> None:
@@ -96,6 +98,9 @@ class Speller:
             self._decisions[decision] += 1
         for doubt in spelled.doubts:
             self._doubts[doubt] += 1
+        for name in claim.peptide.lacks:
+            if spelled.peptidoform and not any(name in decision for decision in spelled.decisions):
+                self._doubts[f"list {name} with no site, and are kept without it. If it is fixed, pass --fixed"] += 1
         return spelled.peptidoform
 
     def _is_bare(
@@ -109,6 +114,6 @@ class Speller:
         values, z, lengths = np.array(stated, float), np.array(charges, float), np.diff(bounds)
         with np.errstate(invalid="ignore", over="ignore"):
             fits = np.abs(masses - TO_NEUTRAL[self._verdict.convention.meaning](values, z)) <= MASS_TOLERANCE_DA
-        if not self._verdict.declared:
+        if not (self._verdict.declared or self._verdict.inferred):
             fits |= np.isnan(values) & ~np.isnan(masses)
         return fits & (lengths > 0) & (lengths <= MAX_PEPTIDE_LENGTH) & (z > 0) & (z <= MAX_CHARGE)

@@ -13,16 +13,17 @@ ODD_RECORD = "a record that cannot be read"
 
 # What a field's name can betray, once its words are apart and in lower case.
 _TELLING = {
-    "a decoy flag": r"decoy|\breversed?\b|\btarget\b",
+    "a decoy flag": r"decoy|\b(?:is)?rev(?:ersed?)?\b|\btarget\b",
     "an ion mobility": r"mobility|1/k0|\book0\b|\bdrift|\bccs\b|faims|compensation",
-    "a modification": r"\bmods?\b|modif|\bptms?\b|\blabel|silac|glycan",
+    "a modification": r"\bmods?\b|modif|\bptms?\b|(?<!experiment )\blabel|silac|glycan|unimod|"
+    r"oxidation|\bphospho(?:ryl\w*)?\b|acetyl|deamid|methyl|carbamyl|glygly|ubiquit|pyro.?glu",
     "a time": r"retention|\bi?rt(?:in\w+|time)?\b|\btime\b|elution",
     "a mass": r"mass\b|\bm/?z\b|\bmh\b|\bmw\b",
 }
 # Figures about those quantities, which change no reading.
 _DERIVED = re.compile(
     r"score|error|\bppm\b|calibrat|injection|predict|probabilit|intensit|\bcount|analy[sz]er|tolerance|\bfdr\b|"
-    r"\bq.?value|\bnum\b|#|\bwindow\b|\bscans?\b"
+    r"\bq.?value|\bnum\b|#|\bwindow\b|\bscans?\b|deviation|spectromet|\bprot(?:ein)? (?:mw|mass)\b"
 )
 
 
@@ -41,6 +42,7 @@ class Report:
     parameters: dict[str, str] = field(default_factory=dict)
     stated_as: str = "neutral masses"  # What its format says that a peptide's stated mass is: see `conventions`.
     states_masses: bool = False
+    lacks_masses: bool = False  # Both are true where only some records state one.
     first_oddity: str | None = None
 
     def odd_record(self, place: str, cause: str) -> None:

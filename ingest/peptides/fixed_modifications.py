@@ -10,7 +10,7 @@ import numpy as np
 
 from ingest.errors import UserError
 from ingest.peptides.masses import RESIDUE_MASSES
-from ingest.peptides.naming import Mass, belongs, name_site
+from ingest.peptides.naming import Mass, belongs, name_site, sites_at
 from ingest.peptides.peptidoform import positions_of
 from ingest.peptides.written import Modifications
 
@@ -35,6 +35,7 @@ _LABELS = (
 )
 # Where masses are coarse, only these are told from the rest.
 _COMMONEST = ("Carbamidomethyl", "TMT6plex")
+_NEVER_FIXED = "Phospho"  # Nor can a mass tell its S from its T or Y.
 # A guess must fit more closely than what a file says itself. Of fits this near the best, the commoner is taken.
 CLOSE_DA, _AS_GOOD_DA = 0.02, 0.001
 # A rule stands if it explains this share of the peptides that it would change, or this many.
@@ -70,16 +71,33 @@ def describe(rules: Rules) -> str:
 
 def with_fixed(sequence: str, placed: Modifications, fixed: Iterable[tuple[Mass, str]]) -> Modifications:
     """Each fixed modification on those of its sites that carry nothing yet."""
-    taken = {position for position, _ in placed}
     free = [(position, mass) for mass, sites in fixed for site in sites for position in positions_of(site, sequence)]
+    taken = _taken(sequence, placed) if free else ()
     return (*placed, *(each for each in free if each[0] not in taken))
+
+
+def lacking(sequence: str, placed: Modifications, rules: Iterable[tuple[Mass, str]]) -> Rules:
+    """The rules that would change the peptide."""
+    return tuple(rule for rule in rules if len(with_fixed(sequence, placed, [rule])) > len(placed))
 
 
 def count_free_sites(sequence: str, placed: Modifications) -> list[int]:
     letters = list(f"^{sequence}$")
-    for position, _ in placed:
+    for position in _taken(sequence, placed):
         letters[position] = ""
     return list(map("".join(letters).count, SITES))
+
+
+def _taken(sequence: str, placed: Modifications) -> set[int]:
+    """A terminus's modification may be written on its residue, and a ring takes both."""
+    taken = {position for position, _ in placed}
+    for mark, terminus, residue in (("^", 0, 1), ("$", len(sequence) + 1, len(sequence))):
+        if residue in taken and terminus not in taken:
+            masses = tuple(mass for position, mass in placed if position == residue)
+            sites = {site for site, _ in name_site(masses, sites_at(residue, sequence))}
+            taken |= {terminus for site in sites if mark in site}
+            taken -= {residue} if sites == {mark} else set()
+    return taken
 
 
 @cache
@@ -119,15 +137,19 @@ def infer(peptides: Gaps, tolerance: float, *, is_coarse: bool) -> list[Rules]:
             found.append(guesses()[best])
             is_open &= ~is_explained[:, best]
     if is_open.sum() >= max(2, _LEAST_SHARE * len(is_open)):
-        found += _solved(Gaps(*(column[is_open] for column in peptides)))
+        found += _solved(Gaps(*(column[is_open] for column in peptides)), peptides.free_sites[~is_open])
     return found
 
 
-def _solved(peptides: Gaps) -> list[Rules]:
-    """One more mass on one kind of site, if only one kind fits: by Unimod, or by many peptides."""
+def _solved(peptides: Gaps, free_in_others: np.ndarray) -> list[Rules]:
+    """One more mass on one kind of site, if only one kind fits: by Unimod, or by many peptides.
+
+    Where other peptides fit with that site bare, it must be a label, or be shown to take all of a peptide's or none.
+    """
     fits = []
     for base, sites in product(guesses()[:2], ("^K", *SITES)):
-        counts = peptides.free_sites[:, [SITES.index(site) for site in sites]].sum(axis=1)
+        columns = [SITES.index(site) for site in sites]
+        counts = peptides.free_sites[:, columns].sum(axis=1)
         rest = peptides.gaps - added_masses(peptides.free_sites, [base])[:, 0]
         if not counts.any() or (base and (sites == "C" or np.array_equal(rest, peptides.gaps))):
             continue
@@ -138,6 +160,12 @@ def _solved(peptides: Gaps) -> list[Rules]:
             is_varied = len(set(counts[is_explained & (counts > 0)].tolist())) > 1
             is_shown = is_varied and is_explained.sum() >= _FEWEST_FOR_A_NEW_MASS
             is_known = belongs(mass, (sites[-1],)) >= 2 - is_varied
-            fits.append(((int(is_explained.sum()), is_known), is_known or is_shown, (*base, (mass, sites))))
+            name = name_site((mass,), (sites[-1],))[0][1]
+            stands = (is_known or is_shown) and name != _NEVER_FIXED
+            if free_in_others[:, columns].any(axis=1).sum() > _LEAST_SHARE * is_explained.sum():
+                n_held = np.round(rest / value)
+                is_partial = (n_held > 0) & (n_held < counts) & (np.abs(rest - n_held * value) <= CLOSE_DA)
+                stands &= (is_shown or name.startswith("Label:")) and not is_partial.any()
+            fits.append(((int(is_explained.sum()), is_known), stands, (*base, (mass, sites))))
     best = [fit for fit in fits if fit[0] == max(each[0] for each in fits)]
     return [best[0][2]] if len(best) == 1 and best[0][1] else []

@@ -2,12 +2,13 @@
 
 import re
 from functools import lru_cache
+from itertools import product
 
 from ingest.errors import UserError
 from ingest.peptides.naming import Mass
 from ingest.peptides.notations import UNPLACED, label_mass, written
 from ingest.peptides.peptidoform import sequence_fault
-from ingest.peptides.written import BARE, Way, Written
+from ingest.peptides.written import BARE, Modifications, Way, Written
 
 FROM_ONE, FROM_ZERO = "positions that count from 1", "positions that count from 0"
 
@@ -27,6 +28,8 @@ _FORMS = [
 ]
 _SEVERAL = re.compile(r"\d+x([^\[;]+?) ?\[([^\]]*)\]")  # Proteome Discoverer's `2xOxidation [M1; M5]`.
 _NO_SITE = re.compile(r"[\[(][A-Z](?:/[A-Z])*[\])]$")
+_COUNTED = re.compile(r"(?:([1-9])(?:x ?| ))?(.+?)(?: ?\[[^\[\]]*\])?")  # `2 Oxidation (M)`, `2xOxidation [M]`.
+_SAME_DA = 0.5  # One of the two may be rounded.
 
 Item = tuple[str, int, str, str]  # Its terminus or none, its position as written, its residue or none, its label.
 
@@ -62,21 +65,87 @@ def with_listed(spelled: str, text: str) -> Written:
     Some programs put the modified residues of a bare sequence in lower case.
     """
     inline = written(spelled.upper() if text and spelled.isalpha() else spelled)
+    sequence = inline.sequence
     if inline.ways is BARE:
-        return inline if inline.fault else listed(inline.sequence, text)
+        return inline if inline.fault else as_marked(spelled, listed(sequence, text))
     try:
-        apart = listed(inline.sequence, text).ways[0].modifications
-    except UserError:  # It only names what the peptide shows.
-        return inline
-    ways = []
-    for way in inline.ways:
-        more = [
-            (at, mass)
-            for at, mass in apart
-            if not any(abs(mass.value - own.value) < 0.5 for _, own in way.modifications)
-        ]
-        ways.append(way._replace(modifications=(*way.modifications, *more)))
-    return inline._replace(ways=tuple(ways))
+        apart = listed(sequence, text)
+    except UserError:
+        apart = None
+    if apart is None or apart.fault:  # It should only name what the peptide shows.
+        return inline._replace(lacks=min((_unshown(text, way.modifications) for way in inline.ways), key=len))
+    pairs = [
+        (own, other, _beyond(sequence, own.modifications, other.modifications))
+        for own, other in product(inline.ways, apart.ways)
+    ]
+    fewest = min(len(more) for *_, more in pairs)
+    ways = [
+        Way((*own.modifications, *more), own.name or other.name * bool(more))
+        for own, other, more in pairs
+        if len(more) == fewest and not _is_moved(sequence, own.modifications, other.modifications)
+    ]
+    if not ways:
+        raise UserError(f"The modifications {text[:80]!r} are on other sites than {spelled[:80]} shows.")
+    return Written(sequence, tuple(dict.fromkeys(ways)))
+
+
+def as_marked(letters: str, peptide: Written) -> Written:
+    """With the ways that modify each residue in lower case, or the terminus next to it."""
+    if letters.isupper() or letters.islower() or not letters.isalpha() or peptide.fault:
+        return peptide
+    marked = {at for at, letter in enumerate(letters, 1) if letter.islower()}
+    bare = [marked - {_residue(at, letters) for at, _ in way.modifications} for way in peptide.ways]
+    if all(bare) and not sequence_fault(peptide.sequence):
+        raise ValueError(f"residue {min(bare[0])} of {letters} is marked as modified, and no modification is listed")
+    ways = tuple(way for way, unlisted in zip(peptide.ways, bare, strict=True) if not unlisted)
+    return peptide._replace(ways=ways or peptide.ways)
+
+
+def _residue(position: int, sequence: str) -> int:
+    return min(max(position, 1), len(sequence))
+
+
+def _beyond(sequence: str, shown: Modifications, others: Modifications) -> Modifications:
+    """The others that are not shown, singly or summed. A terminus's may be shown on its residue."""
+    more = []
+    for residue in sorted({_residue(at, sequence) for at, _ in others}):
+        own, rest = ([each for each in side if _residue(each[0], sequence) == residue] for side in (shown, others))
+        if own and abs(sum(mass.value for _, mass in own) - sum(mass.value for _, mass in rest)) < _SAME_DA:
+            continue
+        for at, mass in own:
+            if twins := [each for each in rest if abs(each[1].value - mass.value) < _SAME_DA]:
+                rest.remove(next((each for each in twins if each[0] == at), twins[0]))
+        more += rest
+    return tuple(more)
+
+
+def _is_moved(sequence: str, shown: Modifications, others: Modifications) -> bool:
+    """Whether each has a modification that the other puts on another residue of the same kind."""
+    letters = f"^{sequence}$"
+    return any(
+        letters[at] == letters[other_at] and abs(mass.value - other.value) < _SAME_DA
+        for at, mass in _beyond(sequence, shown, others)
+        for other_at, other in _beyond(sequence, others, shown)
+    )
+
+
+def _unshown(text: str, shown: Modifications) -> tuple[str, ...]:
+    """What a list without sites names, and the peptide lacks. An unknown name may be any of the peptide's."""
+    spare, absent, unknown = [mass.value for _, mass in shown], [], []
+    for each in filter(None, map(str.strip, _ITEM.findall(text[:20_000]))):
+        counted = _COUNTED.fullmatch(each)
+        count, label = counted.groups("1") if counted else ("1", each)
+        try:
+            mass = _mass(item[3] if (item := _item(each)) else label, 0, "")
+        except (UserError, ValueError):
+            unknown.append(repr(each[:40]))
+            continue
+        for _ in range(int(count)):
+            if twins := [value for value in spare if abs(value - mass.value) < _SAME_DA]:
+                spare.remove(twins[0])
+            else:
+                absent.append(mass.name or f"{mass.value:+.4f}")
+    return tuple(dict.fromkeys(absent + unknown * (len(unknown) > len(spare))))
 
 
 def _item(text: str) -> Item | None:
@@ -96,7 +165,7 @@ def _position(item: Item, origin: int, sequence: str) -> int:
     position = len(sequence) + 1 if origin and number == -1 else number + 1 - origin
     if not 0 <= position <= len(sequence) + 1:
         return -1
-    return position if letter in ("", sequence[min(max(position, 1), len(sequence)) - 1]) else -1
+    return position if letter in ("", sequence[_residue(position, sequence) - 1]) else -1
 
 
 def _mass(label: str, position: int, sequence: str) -> Mass:

@@ -5,15 +5,16 @@ what the stated masses are, which way of reading holds, and what was left out of
 spells each record, and checks it against its stated mass.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from statistics import median
 
 import numpy as np
 
 from ingest.peptides import fixed_modifications, rounding
 from ingest.peptides.conventions import Convention, conventions
-from ingest.peptides.fixed_modifications import Gaps, Rules, count_free_sites
+from ingest.peptides.fixed_modifications import Gaps, Rules, count_free_sites, lacking, with_fixed
 from ingest.peptides.peptidoform import MASS_TOLERANCE_DA, sequence_fault
 from ingest.peptides.verdict import FINEST_DA, Claim, Verdict, rounding_of
 from ingest.peptides.written import Written
@@ -77,6 +78,7 @@ class Survey:
         _count_votes(best, telling)
         _admit_others(best, claims)
         _learn_roundings(best, claims)
+        best.universal = _universal(best, claims) if best.inferred else ()
         return best
 
 
@@ -136,6 +138,20 @@ def _admit_others(verdict: Verdict, claims: list[Claim]) -> None:
             verdict.others.pop()
         else:
             unfit = still_unfit
+
+
+def _universal(verdict: Verdict, claims: list[Claim]) -> Rules:
+    """The inferred rules that nearly every peptide with their sites needs."""
+    rules, n_open, n_needing = dict.fromkeys(chain(*verdict.inferred)), Counter[object](), Counter[object]()
+    for claim in claims:
+        fit, way, taken, _ = verdict.reading(claim)
+        if fit:
+            sequence = claim.peptide.sequence
+            n_open.update(lacking(sequence, with_fixed(sequence, way.modifications, verdict.declared), rules))
+            n_needing.update(taken)
+    return tuple(
+        rule for rule in rules if rule not in verdict.declared and n_needing[rule] > (1 - _MIXED_SHARE) * n_open[rule]
+    )
 
 
 def _learn_roundings(verdict: Verdict, claims: list[Claim]) -> None:

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from ingest.peptides import rounding
 from ingest.peptides.conventions import Convention
-from ingest.peptides.fixed_modifications import CLOSE_DA, Rules, describe, with_fixed
+from ingest.peptides.fixed_modifications import CLOSE_DA, Rules, describe, lacking, with_fixed
 from ingest.peptides.naming import Mass, belongs, sites_at
 from ingest.peptides.notations import from_average
 from ingest.peptides.peptidoform import MASS_TOLERANCE_DA, sequence_fault, spell
@@ -42,6 +43,7 @@ class Verdict:
     tolerance: float
     declared: Rules
     inferred: list[Rules] = field(default_factory=list)
+    universal: Rules = ()  # The inferred rules that hold throughout, and so for a record that states no mass.
     votes: Counter[str] = field(default_factory=Counter)
     is_mixed: bool = False
     others: list[Convention] = field(default_factory=list)  # For the records that the convention does not fit.
@@ -71,7 +73,8 @@ class Verdict:
                 modifications=tuple((at, from_average(mass, at, sequence)) for at, mass in way.modifications)
             )
         best: tuple[int, Rules, Modifications] = -1, (), way.modifications
-        for rules in dict.fromkeys([self.declared, (), *((*self.declared, *each) for each in self.inferred)]):
+        first = self.declared if claim.stated else (*self.declared, *self.universal)
+        for rules in dict.fromkeys([first, (), *((*self.declared, *each) for each in self.inferred)]):
             placed = with_fixed(sequence, way.modifications, rules) if rules else way.modifications
             if (fit := self.fit(claim, placed)) > best[0]:
                 best = (
@@ -134,7 +137,10 @@ class Verdict:
             return Spelled(None, fault)
         placed, name, _ = claim.peptide.ways[0]
         is_as_written = not (name or self.declared or claim.n_ions or self.convention.is_average or rounding_of(placed))
-        if is_as_written and abs(self.gap(claim, placed)) <= MASS_TOLERANCE_DA:  # As nearly all are.
+        is_unchecked = self.inferred and not claim.stated
+        if (
+            is_as_written and not is_unchecked and abs(self.gap(claim, placed)) <= MASS_TOLERANCE_DA
+        ):  # As nearly all are.
             return Spelled(spell(sequence, placed))
         fit, way, rules, placed = self.reading(claim)
         if not fit:
@@ -142,6 +148,9 @@ class Verdict:
         decisions = [f"are read with {way.name}"] * bool(way.name)
         decisions += [f"lack {describe((rule,))}, which is added {self._ground(rule)}" for rule in rules]
         doubts = self._undecided(claim, way)
+        if is_unchecked:
+            possible = lacking(sequence, placed, dict.fromkeys(chain(*self.inferred)))
+            doubts += [f"state no mass, and may lack {describe((rule,))} as others do" for rule in possible]
         if rounding_of(placed):
             if exact := self.by_exact_mass(claim, placed):
                 decisions += ["have rounded masses, which their stated masses make exact"]

@@ -4,8 +4,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ingest.peptides.naming import Mass
+from ingest.peptides.peptidoform import parse
 
 Modifications = tuple[tuple[int, Mass], ...]  # Position and mass; 0 and length + 1 are the termini.
+
+
+def as_masses(peptidoform: str) -> tuple[str, Modifications]:
+    sequence, tags = parse(peptidoform)
+    return sequence, tuple((position, Mass.of_tag(tag)) for position, tag in tags)
 
 
 class Way(NamedTuple):
@@ -24,6 +30,7 @@ class Written(NamedTuple):
     sequence: str
     ways: tuple[Way, ...] = BARE  # The likeliest first. A way that the record itself rules out is not listed.
     fault: str | None = None  # Why it cannot be stored, if the reader knows: "a cross-link".
+    lacks: tuple[str, ...] = ()  # Modifications that the record names and gives no site.
 
     @classmethod
     def of(cls, sequence: str, modifications: Iterable[tuple[int, Mass]]) -> "Written":

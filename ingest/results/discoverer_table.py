@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ingest.annotations.decoys import PREFIX
 from ingest.peptides.conventions import PROTONATED, Convention
-from ingest.peptides.listings import listed
+from ingest.peptides.listings import as_marked, listed
 from ingest.peptides.masses import RESIDUE_MASSES
 from ingest.peptides.naming import Mass
 from ingest.peptides.written import Written
@@ -129,12 +129,7 @@ def _peptide(annotated: str, modifications: str, stated: float | None) -> Writte
         raise ValueError(f"{annotated[:60]!r} is not a sequence")
     if _LABELLED.search(modifications):
         modifications = _with_labels_named(letters.upper(), modifications, stated)
-    peptide = listed(letters.upper(), modifications, is_from_one=True)
-    places = {min(max(at, 1), len(letters)) for at, _ in peptide.ways[0].modifications}
-    unlisted = [at for at, letter in enumerate(letters, 1) if letter.islower() and at not in places]
-    if unlisted and not peptide.fault and set(peptide.sequence) <= RESIDUE_MASSES.keys():
-        raise ValueError(f"residue {unlisted[0]} of {letters} is marked as modified, and no modification is listed")
-    return without_lost_methionine(peptide)
+    return without_lost_methionine(as_marked(letters, listed(letters.upper(), modifications, is_from_one=True)))
 
 
 def _with_labels_named(sequence: str, modifications: str, stated: float | None) -> str:

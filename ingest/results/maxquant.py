@@ -12,8 +12,11 @@ from ingest.results.tables import Cells, read_table
 from ingest.spectra.mobility import INVERSE_MOBILITY
 
 _NEEDED = ("raw file", "scan number", "modified sequence", "charge", "m/z")
+# A column for each variable modification, which counts those of the modified sequence.
+COUNTS = r".*(oxidation|phospho|acetyl|deamid|methyl|carbamyl|glygly|ubiquit|pyro.?glu).*"
 _RESTATED = (
-    r"mass(es)?2?|mass deviations.*|modifications|all modified sequences|mod\. peptide id|precursor .*|reporter .*"
+    r"mass(es)?2?|mass deviations.*|modifications|all modified sequences|mod\. peptide id|precursor .*|reporter .*|"
+    + COUNTS
 )
 
 

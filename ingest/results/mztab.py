@@ -27,7 +27,10 @@ _CRUX_POSITION = re.compile(r"\(\d+\)$")
 _DECOY_COLUMN = re.compile(r"opt_.*(?:decoy_peptide|target_(?:or_)?decoy)")
 _SITES = {"n-term": "^", "c-term": "$"}
 _OPTIONAL = re.compile(r"^opt_(?:global|\w+\[\d+\])_(?:cv_\w+:\d+_)?")
-_RESTATED = r"opt_.*(peptidoform_sequence|modified_sequence|proforma.*)"
+_RESTATED = (
+    r"opt_.*(peptidoform_sequence|modified_sequence|proforma.*|decoy_index|original_target_sequence"
+    r"|spectrum_neutral_mass)"
+)
 
 
 def read(path: Path, report: Report) -> Iterator[Block]:

@@ -12,6 +12,7 @@ from ingest.peptides.masses import PROTON
 from ingest.report import Report, looks_like
 from ingest.results.hit_rows import Found, HitRow, QueryRow
 from ingest.results.hits import Block
+from ingest.results.scores import kind_of
 from ingest.results.tables import Cells, read_table
 from ingest.text.tables import find_layout
 
@@ -63,6 +64,10 @@ def read(path: Path, report: Report, columns: Iterable[tuple[str, str]] = ()) ->
     others = [name for name in names if name not in roles.values() and not looks_like(name)]
     if "calculated_mz" in roles:
         report.stated_as = MZ
+    if (score := roles.get("score")) and not kind_of(score):
+        report.warnings.append(
+            f"higher values of {score!r} are taken for better, unless --score '{score}:lower' is given"
+        )
     remedy = ". --column ROLE=NAME gives a column its role"
     return read_table(path, report, roles.values(), partial(_row, roles, others), remedy=remedy)
 
@@ -88,17 +93,19 @@ def _row(roles: dict[str, str], others: list[str], row: Cells) -> Found:
         cells.positive("ion_mobility"),
         faims_cv=cells.signed("faims_cv"),
     )
-    if "score" in roles:  # Unless its name says otherwise, higher is better.
+    if "score" in roles:
         scores = row.scores([roles["score"]])
-        scores |= {"score": scores[roles["score"]]} if scores else {}
+        if scores and not kind_of(roles["score"]):  # Under this name, higher is better.
+            scores["score"] = scores[roles["score"]]
     else:
         scores = row.scores(others, may_be_text=True)
+    flag = roles.get("decoy") or roles.get("label")
     return query, HitRow(
         with_listed(cells["peptide"], cells.get("modifications", "")),
         charge,
         cells.names("protein", ";,"),
         scores,
-        cells.flag("decoy") if "decoy" in cells else cells.flag("label", true_means_target=True),
+        row.flag(flag, true_means_target="decoy" not in roles) if flag else None,
         cells.whole("rank"),
         cells.positive(cells.first("calculated_mz", "mass")),
     )

@@ -20,8 +20,9 @@ from ingest.spectra.mobility import unit_of
 from ingest.text.spool import spooling
 
 NO_HIT = "a spectrum with no hit"
-# Hits of one query whose observed precursors are further apart than this are of different ions.
-_SAME_PRECURSOR_TH = 0.05
+# Hits whose observed precursors are further apart than this get a query each, and so keep their own m/z. Those that
+# prove to be isotopes of one ion become one component when they are stored.
+_SAME_PEAK_TH = 0.05
 _BYTES_A_PEPTIDE = 400
 
 
@@ -71,9 +72,7 @@ def _unspelled(path: Path, queries: Queries, hits: Hits, n_queries: int) -> tupl
     """The batch, and the number of queries so far."""
     observed = np.array(hits.observed_mz, float)
     order = np.lexsort((observed, hits.query))
-    is_first = (np.diff(hits.query[order], prepend=-1) != 0) | (
-        np.diff(observed[order], prepend=0) > _SAME_PRECURSOR_TH
-    )
+    is_first = (np.diff(hits.query[order], prepend=-1) != 0) | (np.diff(observed[order], prepend=0) > _SAME_PEAK_TH)
     numbers = np.empty(len(order), np.int32)
     numbers[order] = n_queries - 1 + np.cumsum(is_first)
     of_queries = {"index" if name == "position" else name: values for name, values in queries._asdict().items()}

@@ -13,6 +13,7 @@ from ingest.peptides.written import Written
 from ingest.report import Report
 from ingest.results.hit_rows import Found, HitRow, QueryRow
 from ingest.results.hits import Block
+from ingest.results.maxquant import COUNTS
 from ingest.results.tables import Cells, index_in, read_table
 
 UNDIRECTED_SCORE = "psm_utils score"  # A name of no known kind, so that it is never chosen unasked.
@@ -46,7 +47,8 @@ _PROVENANCE = {f"provenance:{name.replace('!', '')}_filename": name for name in 
 _NEEDED = ("peptidoform", "spectrum_id")
 _RESTATED = (
     r"(provenance|rescoring):.*|meta:(mass(es)?2?|mass deviations.*|modifications|all modified sequences|"
-    r"mod\. peptide id|precursor .*|reporter .*|calculatedmasstocharge|calc_neutral_pep_mass|target_decoy)"
+    r"mod\. peptide id|precursor .*|reporter .*|calculatedmasstocharge|calc_neutral_pep_mass|target_decoy|"
+    f"{COUNTS})"
 )
 _CHARGED = re.compile(r"(.+)/([+-]?\d{1,3})(?:\[([^\]]*)\])?")
 _PROTONS = re.compile(r"\+?\d*H\+")

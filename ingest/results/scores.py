@@ -17,11 +17,11 @@ KINDS = get_args(Kind)
 _OWN: tuple[tuple[Kind, str], ...] = (
     ("probability", "iprophet probability, peptideprophet probability"),
     ("pep", "percolator pep, mokapot pep, andromeda pep, posterior error probability, posterior error prob"),
-    ("pep", "psm level posterior error probability, pep"),
+    ("pep", "psm level posterior error probability, pep, posterior error"),
     ("probability", "probability, psm level probability, scaffold peptide probability"),
     ("e_value", "ms gf evalue, evalue, e value, expect, expectation, expectscore, expectation value"),
     ("e_value", "comet expectation value, x tandem expect, mascot expectation value, omssa evalue, omssa"),
-    ("e_value", "psm level e value, sequest expectation value"),
+    ("e_value", "psm level e value, sequest expectation value, pep expect"),
     ("lower", "ms gf specevalue, specevalue, mspathfinder specevalue, combined p value, exact pvalue, exact p value"),
     ("lower", "res ev p value, pvalue, p value, omssa pvalue"),
     ("higher", "peptideshaker psm, percolator, svm, sage discriminant, mokapot, mvh, myrimatch mvh, fval, hyperscore"),
@@ -36,6 +36,8 @@ _KIND_OF_CLASS: dict[str, Kind] = {"MS:1002353": "e_value", "MS:1002352": "lower
 _KIND_OF_ORDER: dict[str, Kind] = {"MS:1002108": "higher", "MS:1002109": "lower"}
 _NO_MAIN_SCORE = re.compile(r"delta|rank|matched|xlink|logprob")
 _Q_VALUE = re.compile(r"\b(?:q ?value|fdrscore)$")
+_ERROR_RATE = re.compile(r"(?!prot).*\b(?:[epq] ?val(?:ue)?s?|fdr|padj|expect|posterior error(?: prob\w*)?)")
+_LOGARITHM = re.compile(r"log|\bln\b|lg")  # Which may have either sign.
 # Prophets drop the hits that they scorn, but a score on fewer hits than this is another search's.
 _LEAST_COVERAGE = 0.9
 
@@ -58,6 +60,9 @@ def choose(counts: Mapping[str, int], top_hits: int, override: str | None = None
         name, _, kind = override.rpartition(":")
         if kind not in KINDS or override.lower() in names:
             name, kind = override, kind_of(override) or ""
+        if name.lower() == "score" and "score" not in names and len(names) == 1:  # The role of a plain table's column.
+            (name,) = names.values()
+            kind = kind if ":" in override else kind_of(name) or ""
         if name.lower() not in names:
             raise UserError(f"There is no score {name!r}. The scores are: {found}.")
         if not kind:
@@ -85,8 +90,11 @@ def _standing(name: str) -> tuple[int, Kind | None]:
     for place, (key, kind) in enumerate(own):
         if key == _key(name):
             return place + (key == "score"), kind
-    if _Q_VALUE.search(_key(name)):
+    is_plain = not _LOGARITHM.search(_key(name))
+    if is_plain and _Q_VALUE.search(_key(name)):
         return len(own) + 1, "lower"
+    if is_plain and _key(name) not in _vocabulary() and _ERROR_RATE.fullmatch(_key(name)):
+        return len(own) + 2, "lower"
     return len(own) - 1, _vocabulary().get(_key(name))
 
 

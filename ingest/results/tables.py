@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ingest.errors import Doubt
 from ingest.report import Report, looks_like
 from ingest.results.hit_rows import Found, in_blocks
 from ingest.results.hits import Block
@@ -24,7 +25,7 @@ class Cells(dict[str, str]):
     """One row, by its header's names in lower case."""
 
     numbers: Numbers
-    unreadable: Counter[str]
+    remarks: Counter[str]  # Each follows "N cells".
 
     def real(self, name: str) -> float | None:
         return self.numbers.real(self.get(name))
@@ -39,14 +40,24 @@ class Cells(dict[str, str]):
         return scan_number(str(self.whole(name) or 0))
 
     def flag(self, name: str, *, true_means_target: bool = False) -> bool | None:
-        """Whether the cell marks a decoy; None if there is no such column."""
+        """Whether the cell marks a decoy; None if there is no such column, or a label is blank."""
         if (text := self.get(name)) is None:
             return None
-        if text.lower() in ("decoy", "target", "target+decoy", "decoy+target"):
-            return text.lower() == "decoy"
-        if text.lower() not in _TRUTH or (text == "-1" and not true_means_target):
+        word, names_both = text.lower(), "target" in name and "decoy" in name
+        if word in ("decoy", "target", "target+decoy", "decoy+target"):
+            return word == "decoy"
+        if word in ("t", "d") and (names_both or true_means_target):
+            return word == "d"
+        if word == "d" or (word == "f" and names_both):
+            raise Doubt(f"{text!r} under {name} leaves open whether T means true or target. Write target and decoy")
+        if word in ("", "null") and true_means_target:
+            self.remarks[f"under {name!r} are blank, so only their proteins can mark those hits as decoys"] += 1
+            return None
+        if word not in _TRUTH or (text == "-1" and not true_means_target):
             raise ValueError(f"{text[:60]!r} under {name} says neither target nor decoy")
-        return _TRUTH[text.lower()] != true_means_target
+        if names_both and _TRUTH[word] and not true_means_target:
+            self.remarks[f"under {name!r} hold {text!r}, which is taken to mark a decoy"] += 1
+        return _TRUTH[word] != true_means_target
 
     def names(self, column: str, separators: str = ";") -> list[str]:
         """Protein identifiers: each item's first word."""
@@ -67,7 +78,8 @@ class Cells(dict[str, str]):
             try:
                 value = self.numbers.real(self.get(name))
             except NotANumber:
-                self.unreadable[name] += not may_be_text or self[name].startswith("#")  # A spreadsheet's error.
+                is_fault = not may_be_text or self[name].startswith("#")  # A spreadsheet's error.
+                self.remarks[f"under {name!r} hold no number"] += is_fault
             else:
                 if value is not None and math.isfinite(value):
                     found[name] = value
@@ -124,11 +136,11 @@ def read_rows(
     remedy: str = "",
 ) -> Iterator[Found]:
     """Each row has its line and a cell for each name. Odd rows, unreadable scores and unread columns are reported."""
-    numbers, unreadable, asked = Numbers(layout.delimiter), Counter[str](), set[str]()
+    numbers, remarks, asked = Numbers(layout.delimiter), Counter[str](), set[str]()
     empty = {at for at, name in enumerate(layout.names) if looks_like(name)}
     for count, (line, row) in enumerate(body):
         cells = (_WatchedCells if count < _ROWS_WATCHED else Cells)(zip(layout.names, row, strict=False))
-        cells.numbers, cells.unreadable, found = numbers, unreadable, None
+        cells.numbers, cells.remarks, found = numbers, remarks, None
         if isinstance(cells, _WatchedCells):
             cells.asked = asked
         if empty:
@@ -140,7 +152,7 @@ def read_rows(
     unread = {name for name in layout.names if name and name not in asked}
     report.account(unread & {layout.names[at] for at in empty}, restated=".*")
     report.account(unread, restated, remedy)
-    report.warnings += [f"{n:,} cells under {name!r} hold no number" for name, n in sorted(unreadable.items()) if n]
+    report.warnings += [f"{n:,} cells {remark}" for remark, n in sorted(remarks.items()) if n]
 
 
 def index_in(native_id: str | None) -> int | None:

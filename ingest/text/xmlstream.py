@@ -157,7 +157,7 @@ def _depth_error(path: Path, line: int) -> UserError:
 
 def _discard_finished(element: Element, wanted: frozenset[str]) -> Element:
     """Only a last child can still be open, so its elder siblings are no longer needed. Returns the innermost."""
-    while len(element) and local_name(element) not in wanted:
+    while local_name(element) not in wanted and len(element):  # `len` walks all of a record's children.
         del element[:-1]
         element = element[0]
     return element

@@ -1,6 +1,6 @@
 """Find the charges, labels and fixed modifications that results leave out and that only the observed precursors show.
 
-This is for results that state no masses or charges, and for MaxQuant's, which number their labels and do not name them.
+This is for results that lack masses or charges, and for MaxQuant's, which number their labels and do not name them.
 """
 
 from collections import Counter
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ingest.errors import UserError
@@ -18,9 +17,8 @@ from ingest.limits import MAX_CHARGE
 from ingest.linking import unconfirmed_rows
 from ingest.peptides import fixed_modifications as fixed
 from ingest.peptides.masses import ISOTOPE, PROTON
-from ingest.peptides.naming import Mass
 from ingest.peptides.peptidoform import parse, spell
-from ingest.peptides.written import Modifications
+from ingest.peptides.written import as_masses
 from kb.evidence.shards import Shard, spectrum_headers, top_hits
 from kb.spectra.peptides import precursor_mz
 
@@ -28,12 +26,15 @@ UNNAMED_LABEL = "a hit with a label that the file does not name: give its spectr
 NO_CHARGE = "a hit with no charge: give its spectra, whose precursors show it"
 _TOLERANCE_PPM, _MOST_ISOTOPES = 25, 2
 _SAMPLE_SIZE = 2_000
+# A guess stands if it explains this share of the hits that it would change. As many exceptions show a mixture.
+_LEAST_SHARE = 0.1
 _UNKNOWN_STATE, _LEFT_OUT = -1, -1
 
 
 def complete(results: Shard, spectra: Mapping[str, Shard | None], scratch: Path) -> None:
     """Points the shard to a new file if its hits change. `spectra` are those of its runs."""
-    if results.report.states_masses and not (results.has_label_states or results.lacks_charges):
+    report = results.report
+    if report.states_masses and not (report.lacks_masses or results.has_label_states or results.lacks_charges):
         return
     hits = pa.concat_tables(_with_gaps(results, run, spectra[run]) for run in sorted(spectra))
     if results.lacks_charges and not np.isnan(hits["gap"].to_numpy()).all():
@@ -43,12 +44,11 @@ def complete(results: Shard, spectra: Mapping[str, Shard | None], scratch: Path)
     choices, found = np.zeros(queries.max() + 1, np.int64), {0}
     for state in sorted(set(states.tolist()) - {_UNKNOWN_STATE}):
         rows = np.flatnonzero((states == state) & is_seen)
-        if choice := _best_guess(hits.take(rows[:: len(rows) // _SAMPLE_SIZE + 1])):
-            choices[queries[states == state]] = choice
-            found.add(choice)
-            whose = f"the hits of labelling state {state}" if results.has_label_states else "the hits"
-            what = fixed.describe(fixed.guesses()[choice])
-            results.report.decisions.append(f"{whose} lack {what}, which is added since their precursors need it")
+        needed, is_mixed = _needed_guesses(hits.take(rows[:: len(rows) // _SAMPLE_SIZE + 1]))
+        found.update(needed)
+        # In a mixture, and where a stated mass may vouch for a hit, each must show its own need.
+        if needed and not is_mixed and (results.has_label_states or not report.states_masses):
+            choices[queries[states == state]] = needed[0]
         elif state > 0 and not len(rows):
             forms = hits["peptidoform"].filter(states == state).to_pylist()
             choices[queries[states == state]] = [_LEFT_OUT * _lacks_its_label(form) for form in forms]
@@ -62,8 +62,10 @@ def complete(results: Shard, spectra: Mapping[str, Shard | None], scratch: Path)
             raise UserError(f"{results.source.path} holds nothing but {reason.replace('a hit', 'hits')}.")
         results.report.left_out += Counter({reason: int(is_lost.sum())})
         choices[queries[is_lost]] = _LEFT_OUT
-    if choices.any() or results.lacks_charges:
-        _rewrite(results, choices, charges, scratch)
+    if choices.any() or len(found) > 1 or results.lacks_charges:
+        observed = np.full(len(choices), np.nan)
+        observed[queries] = hits["observed_mz"].to_numpy()
+        _rewrite(results, choices, sorted(found), charges, observed, scratch)
 
 
 def _with_gaps(results: Shard, run: str, spectra: Shard | None) -> pa.Table:
@@ -78,34 +80,43 @@ def _with_gaps(results: Shard, run: str, spectra: Shard | None) -> pa.Table:
         found = np.nan_to_num(np.round((calculated - PROTON) / (observed - PROTON))).clip(0, MAX_CHARGE)
         calculated = np.where(charges, calculated, (calculated - PROTON) / found.clip(1) + PROTON)
         charges = np.where(charges, charges, found).astype(np.int8)
-    hits = hits.drop_columns(["charge", "calculated_mz"]).append_column("charge", pa.array(charges))
+    hits = hits.drop_columns(["charge", "calculated_mz", "observed_mz"]).append_column("charge", pa.array(charges))
+    hits = hits.append_column("observed_mz", pa.array(observed))
     gaps = np.where(charges, (observed - calculated) * charges, np.nan)
     return hits.append_column("calculated_mz", pa.array(calculated)).append_column("gap", pa.array(gaps))
 
 
 def _errors(hits: pa.Table, guesses: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """A row a hit and a column a guess: how far its precursor would be off, in ppm, and the mass that is added."""
-    sites = np.array([fixed.count_free_sites(*_as_masses(form)) for form in hits["peptidoform"].to_pylist()])
+    sites = np.array([fixed.count_free_sites(*as_masses(form)) for form in hits["peptidoform"].to_pylist()])
     added = fixed.added_masses(sites, [fixed.guesses()[each] for each in guesses])
-    rest = hits["gap"].to_numpy()[:, None] - added
-    rest -= np.clip(np.round(rest / ISOTOPE), 0, _MOST_ISOTOPES) * ISOTOPE
-    return np.abs(rest) / (hits["calculated_mz"].to_numpy() * hits["charge"].to_numpy())[:, None] * 1e6, added
+    masses = hits["calculated_mz"].to_numpy() * hits["charge"].to_numpy()
+    return _ppm(hits["gap"].to_numpy()[:, None] - added, masses[:, None]), added
 
 
-def _best_guess(hits: pa.Table) -> int:
-    """It must explain most of the hits that it changes. 0 is no change."""
+def _ppm(gaps: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    return np.abs(gaps - np.clip(np.round(gaps / ISOTOPE), 0, _MOST_ISOTOPES) * ISOTOPE) / masses * 1e6
+
+
+def _needed_guesses(hits: pa.Table) -> tuple[list[int], bool]:
+    """The guesses that the precursors need, and whether the hits are a mixture, as of light and heavy peptides."""
     if hits.num_rows == 0:
-        return 0
+        return [], False
     errors, added = _errors(hits, list(range(len(fixed.guesses()))))
     is_explained, is_changed = errors <= _TOLERANCE_PPM, added != 0
-    counts = is_explained.sum(axis=0) * (2 * (is_explained & is_changed).sum(axis=0) > is_changed.sum(axis=0))
-    best = int(np.argmax(counts >= 0.98 * counts.max()))  # A rarer guess must do plainly better.
-    return best if counts[best] > is_explained[:, 0].sum() else 0
-
-
-def _as_masses(peptidoform: str) -> tuple[str, Modifications]:
-    sequence, tags = parse(peptidoform)
-    return sequence, tuple((position, Mass.of_tag(tag)) for position, tag in tags)
+    is_open, n_changed, needed = ~is_explained[:, 0], is_changed.sum(axis=0), []
+    while True:
+        n_new = is_explained[is_open].sum(axis=0)
+        stands = (n_new >= np.maximum(2, _LEAST_SHARE * n_changed)) | (2 * n_new > n_changed)
+        if not stands.any():
+            break
+        counts = is_explained.sum(axis=0) * stands
+        needed.append(int(np.argmax(counts >= 0.98 * counts.max())))  # A rarer guess must do plainly better.
+        is_open &= ~is_explained[:, needed[-1]]
+    if not needed or is_open[is_changed[:, needed].any(axis=1)].mean() >= 0.5:  # Then the fits may be chance.
+        return [], False
+    n_exceptions = (~is_open & ~is_explained[:, needed[0]]).sum()
+    return needed, bool(n_exceptions >= _LEAST_SHARE * n_changed[needed[0]])
 
 
 def _lacks_its_label(peptidoform: str) -> bool:
@@ -113,24 +124,47 @@ def _lacks_its_label(peptidoform: str) -> bool:
     return bool(set(sequence) & set("KR")) and not any(tag.startswith(("Label", "Dimethyl", "ICPL")) for _, tag in tags)
 
 
-def _rewrite(results: Shard, choices: np.ndarray, charges: np.ndarray, path: Path) -> None:
-    @cache
-    def completed(peptidoform: str, choice: int) -> str:
-        sequence, placed = _as_masses(peptidoform)
-        return spell(sequence, fixed.with_fixed(sequence, placed, fixed.guesses()[choice])) if choice else peptidoform
+def _rewrite(
+    results: Shard, choices: np.ndarray, options: list[int], charges: np.ndarray, observed: np.ndarray, path: Path
+) -> None:
+    """A hit takes its query's choice, unless its precursor denies that and fits another of the options."""
 
+    @cache
+    def completed(peptidoform: str, choice: int) -> tuple[str, fixed.Rules]:
+        sequence, placed = as_masses(peptidoform) if choice else ("", ())
+        if not (rules := fixed.lacking(sequence, placed, fixed.guesses()[choice])):
+            return peptidoform, ()
+        return spell(sequence, fixed.with_fixed(sequence, placed, rules)), rules
+
+    def with_choices(written: pa.Array, chosen: np.ndarray, z: np.ndarray) -> tuple[pa.Array, np.ndarray]:
+        pairs = zip(written.to_pylist(), chosen.tolist(), strict=True)
+        forms = pa.array([completed(*pair)[0] for pair in pairs], pa.string())
+        return forms, precursor_mz(forms, pa.array(z))
+
+    added = Counter[tuple[int | None, fixed.Rules]]()
     with pq.ParquetFile(results.path) as old, pq.ParquetWriter(path, old.schema_arrow) as new:
         for batch in old.iter_batches():
-            chosen = choices[batch["query"].to_numpy()]
-            batch, chosen = batch.filter(chosen != _LEFT_OUT), chosen[chosen != _LEFT_OUT]
-            own = pa.array(charges[batch["query"].to_numpy()])
-            own = pc.if_else(pc.equal(batch["charge"], 0), own, batch["charge"])
-            forms = pa.array(map(completed, batch["peptidoform"].to_pylist(), chosen.tolist()), pa.string())
-            for name, column in (
-                ("peptidoform", forms),
-                ("charge", own),
-                ("calculated_mz", pa.array(precursor_mz(forms, own))),
-            ):
-                batch = batch.set_column(batch.schema.get_field_index(name), name, column)
+            batch = batch.filter(choices[batch["query"].to_numpy()] != _LEFT_OUT)
+            queries, written, z = batch["query"].to_numpy(), batch["peptidoform"], batch["charge"].to_numpy()
+            chosen, z, seen = choices[queries], np.where(z, z, charges[queries]), observed[queries]
+            forms, calculated = with_choices(written, chosen, z)
+            unfit = np.flatnonzero(_ppm((seen - calculated) * z, calculated * z) > _TOLERANCE_PPM)
+            if len(unfit) and len(options) > 1:
+                for option in options:
+                    _, mz = with_choices(written.take(unfit), np.full(len(unfit), option), z[unfit])
+                    fits = _ppm((seen[unfit] - mz) * z[unfit], mz * z[unfit]) <= _TOLERANCE_PPM
+                    chosen[unfit[fits]], unfit = option, unfit[~fits]
+                forms, calculated = with_choices(written, chosen, z)
+            rules = (each for _, each in map(completed, written.to_pylist(), chosen.tolist()))
+            added.update(zip(batch["label_state"].to_pylist(), rules, strict=True))
+            for name, column in (("peptidoform", forms), ("charge", z), ("calculated_mz", calculated)):
+                batch = batch.set_column(batch.schema.get_field_index(name), name, pa.array(column))
             new.write_batch(batch)
     results.path = path
+    by_rule = Counter[str]()
+    for (state, lacked), n_hits in added.items():
+        whose = "hits" if state in (None, _UNKNOWN_STATE) else f"hits of labelling state {state}"
+        by_rule.update({f"{whose} lack {fixed.describe((rule,))}": n_hits for rule in lacked})
+    results.report.decisions += [
+        f"{n:,} {what}, which is added since their precursors need it" for what, n in sorted(by_rule.items())
+    ]

@@ -4,15 +4,20 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
 from ingest.errors import UserError
 from ingest.linking import link, stated_scans
 from ingest.pairing import MissingSpectra, find_spectra, run_name
+from ingest.peptides.fragments import are_borne_out
+from ingest.peptides.written import as_masses
 from kb.evidence.datasets import Dataset
 from kb.evidence.shards import Shard, spectrum_headers, top_hits
 from kb.evidence.sources import Source
@@ -21,6 +26,7 @@ from kb.store.rows import insert_row, next_id, registered, scalar
 log = logging.getLogger(__name__)
 
 _FEWEST_TO_COUNT = 50
+_MATCHES_TO_TEST = 200
 
 
 @dataclass(frozen=True)
@@ -106,7 +112,7 @@ def locate(
                 f"{n_repeats:,}",
             )
     else:
-        method, linked = _link(dataset, results, queries, spectra)
+        method, linked = _link(dataset, results, run, queries, spectra)
         with registered(con, "linked", linked):
             con.execute(f"insert into located by name select {shared}, {_FROM_SPECTRA}", parameters)
     if not scalar(con, "select count(*) from search_runs where search_id = ? and run_id = ?", [search_id, run_id]):
@@ -140,7 +146,7 @@ _FROM_RESULTS = """
         from (select * replace (if(native_id like 'query=%' and scan > 0, null, native_id) as native_id) from queries)
     ) as named
 """
-# Queries of one spectrum are of one precursor unless their m/z are further apart than this.
+# Queries of one spectrum are of one precursor unless their m/z are further apart than this, and not by isotopes.
 _SAME_PRECURSOR_TH = 0.05
 # A hit has a precursor of its own if the results' is not the selected ion, or is a better pick among its isotopes.
 _WITH_COMPONENTS = f"""
@@ -152,18 +158,32 @@ with ions as (
     window by_mz as (partition by search_id, spectrum_id order by ion_mz)
 ),
 numbered as (
-    select *, sum(is_apart::integer) over (partition by search_id, spectrum_id order by ion_mz) as ion from ions
+    select *, sum(is_apart::integer) over (partition by search_id, spectrum_id order by ion_mz) as peak from ions
+),
+shared as (
+    select search_id, spectrum_id, peak, ion_mz, is_co_isolated from numbered
+    semi join (from numbered where is_apart) using (search_id, spectrum_id)
+    where ion_mz is not null
+),
+isotopes as (
+    select search_id, spectrum_id, own.peak, min(other.peak) as ion, bool_and(other.is_co_isolated) as is_other_ion
+    from shared as own join shared as other using (search_id, spectrum_id)
+    where other.peak = own.peak or is_same_ion(own.ion_mz, other.ion_mz)
+    group by all
 )
 select
-    * exclude (ion_mz, is_apart, ion, calculated_mz),
+    * exclude (ion_mz, is_apart, peak, ion, is_other_ion, calculated_mz),
     least(dense_rank() over by_ion, 127)::tinyint as component,
     case
         when is_co_isolated then reported_mz
         when abs(reported_mz - precursor_mz) <= 0.02 then null
         when abs(reported_mz - calculated_mz) < abs(precursor_mz - calculated_mz) then reported_mz
     end as own_precursor_mz
-from numbered
-window by_ion as (partition by search_id, spectrum_id order by is_co_isolated, coalesce(stated_component, 1), ion)
+from numbered left join isotopes using (search_id, spectrum_id, peak)
+window by_ion as (
+    partition by search_id, spectrum_id
+    order by coalesce(is_other_ion, is_co_isolated), coalesce(stated_component, 1), coalesce(ion, peak)
+)
 """
 
 
@@ -199,15 +219,22 @@ def store_scans(con: Connection) -> None:
     )
 
 
-def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -> tuple[str, pa.Table]:
+def _link(dataset: Dataset, results: Shard, run: str, queries: pa.Table, spectra: Shard) -> tuple[str, pa.Table]:
     headers = spectrum_headers(spectra)
-    links = link(queries, headers)
+    links = link(queries, headers, partial(_has_fragments, results, run, spectra, headers))
     is_linked = links.rows >= 0
     if 2 * is_linked.sum() <= len(is_linked):
         reasons = "; ".join(f"{n:,} {reason}" for reason, n in links.failures.most_common())
         raise UserError(
             f"Only {is_linked.sum():,} of {len(is_linked):,} spectra in {results.source.path} are found in "
             f"{spectra.source.path} ({reasons}). Give the spectrum file that was searched."
+        )
+    if links.is_in_doubt:
+        log.warning(
+            "%s: most queries fit only the isolation windows of %s, and neither its times nor its fragments. "
+            "Check that it is the file that was searched.",
+            results.source.path.name,
+            spectra.source.path.name,
         )
     file_id = dataset.file_id(results.sha256)
     assert file_id is not None
@@ -224,6 +251,18 @@ def _link(dataset: Dataset, results: Shard, queries: pa.Table, spectra: Shard) -
             f"{n_others:,} queries are of co-isolated precursors in {spectra.source.path.name}",
         )
     return links.method, linked.append_column("is_co_isolated", pa.array(links.is_co_isolated[is_linked]))
+
+
+def _has_fragments(
+    results: Shard, run: str, spectra: Shard, headers: pa.Table, places: np.ndarray, rows: np.ndarray
+) -> bool:
+    step = len(places) // _MATCHES_TO_TEST + 1
+    forms = top_hits(results, run, "peptidoform")["peptidoform"].take(places[::step]).to_pylist()
+    wanted, peaks = headers["index"].take(rows[::step]).combine_chunks(), dict[int, list[float]]()
+    for batch in pq.ParquetFile(spectra.path).iter_batches(20_000, columns=["index", "mz"]):
+        peaks.update(zip(*batch.filter(pc.is_in(batch["index"], wanted)).to_pydict().values(), strict=True))
+    pairs = zip(forms, wanted.to_pylist(), strict=True)
+    return are_borne_out([(*as_masses(form), np.array(peaks[index])) for form, index in pairs])
 
 
 def _run_id(dataset: Dataset, name: str, spectra: Shard | None) -> int:

@@ -6,7 +6,7 @@ import pytest
 
 from ingest import formats
 from ingest.errors import UserError
-from ingest.linking import NOT_FOUND, OTHER_PRECURSOR, link
+from ingest.linking import NOT_FOUND, OTHER_PRECURSOR, UNPROVEN, link
 from ingest.pairing import MissingSpectra, find_spectra, run_name
 from ingest.report import Report
 from ingest.schemas import SPECTRA, SPECTRUM_REFERENCE
@@ -77,6 +77,25 @@ def test_a_weaker_reading_rescues_no_single_query():
     links = linked(lambda row: {"scan": {0: 99, 3: 6}.get(row, row + 4)})  # Scan 6 is row 3 only as a position.
     assert list(links.rows) == [-1, 1, 2, -1, 4, 5]
     assert links.failures == {NOT_FOUND: 1, OTHER_PRECURSOR: 1}
+
+
+@pytest.mark.parametrize("offset", [1.2, 7.3])
+def test_precursors_that_are_only_near_need_times_or_fragments(offset):
+    def near(late=None):
+        rows = [
+            {"charge": 2, "scan": n + 4, "observed_mz": 400 + 37.3 * n + offset, "rt_seconds": late and late + 0.4 * n}
+            for n in ROWS
+        ]
+        return pa.Table.from_pylist(rows, QUERIES)
+
+    assert link(near(), SPECTRUM_TABLE).failures == link(near(90), SPECTRUM_TABLE).failures == {UNPROVEN: 6}
+    for links in (link(near(60), SPECTRUM_TABLE), link(near(), SPECTRUM_TABLE, lambda *_: True)):
+        assert list(links.rows) == list(ROWS) and links.is_co_isolated.all() and not links.is_in_doubt
+    windowed = SPECTRUM_TABLE.drop_columns(["isolation_low", "isolation_high"])
+    for name, reach in (("isolation_low", -8), ("isolation_high", 8)):
+        windowed = windowed.append_column(name, pc.add(windowed["precursor_mz"], reach))
+    links = link(near(), windowed)
+    assert list(links.rows) == list(ROWS) and links.is_in_doubt
 
 
 def test_a_file_with_no_spectra_links_nothing():

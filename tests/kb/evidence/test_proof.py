@@ -134,6 +134,44 @@ def test_co_isolated_peptides_are_psms_and_entries_of_their_own(base, tmp_path):
     assert base.check().n_faults.sum() == 0
 
 
+def test_only_fragments_tell_co_isolated_peptides_from_another_run(base, tmp_path):
+    path = table(tmp_path, "scan|peptide|charge|exp_mz|pep", [(n, p, 2, mz(p), 1e-5) for n, p in enumerate(PLAIN, 1)])
+
+    def write_spectra(sources):
+        scans = [Scan([Hit(p)], ladder(source)) for p, source in zip(PLAIN, sources, strict=True)]
+        for each, p in zip(scans, PLAIN, strict=True):
+            each.mz = mz(p) + 7.3
+        write_run(tmp_path, "run", scans).unlink()
+
+    write_spectra(PLAIN[1:] + PLAIN[:1])
+    with pytest.raises(UserError, match="neither times nor fragments"):
+        base.ingest(path, dataset="d")
+    write_spectra(PLAIN)
+    base.ingest(path, dataset="d")
+    assert stored(base) == PLAIN
+
+
+def test_rivals_an_isotope_apart_are_one_component(base, tmp_path):
+    offsets = [(1, 0), (1, -0.5017), (1, -0.2), (2, 0), (2, 1.0034), (2, 0.3344), (3, 0), (3, 1.2)]
+    body = [(n, p, 2, 600 + by, 1e-5 * (at + 1)) for at, ((n, by), p) in enumerate(zip(offsets, PLAIN, strict=True))]
+    keep(base, table(tmp_path, "scan|peptide|charge|exp_mz|pep", body))
+    assert values(base, "select rank from psms order by pep") == [1, 2, 1, 1, 2, 3, 1, 1]
+
+
+def test_each_hit_of_a_mixture_gets_what_its_own_precursor_needs(base, tmp_path):
+    true = [p + "[Label:13C(6)15N(2)]" * (n < 3) + "[Label:2H(4)]" * (n in (3, 4)) for n, p in enumerate(PLAIN)]
+    added = [8.014199] * 3 + [4.025107] * 2 + [0] * 3
+    body = [
+        (n, p, 2, mz(p) + more / 2, neutral_mass(p) if n == 8 else "", 1e-5)
+        for n, (p, more) in enumerate(zip(PLAIN, added, strict=True), 1)
+    ]
+    assert keep(base, table(tmp_path, "scan|peptide|charge|exp_mz|calc_mass|pep", body)) == true
+    assert [each.partition(",")[0] for each in values(base, "select unnest(decisions) from source_files")] == [
+        "3 hits lack Label:13C(6)15N(2)@K",
+        "2 hits lack Label:2H(4)@K",
+    ]
+
+
 def test_spectra_that_share_a_name_and_not_a_time_stay_apart(base, tmp_path):
     keep(
         base,
