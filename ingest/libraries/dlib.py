@@ -78,6 +78,10 @@ def _irt_scales(con: sqlite3.Connection, report: Report) -> dict[str, int]:
 
     EncyclopeDIA takes a table's iRTs for minutes. Its older versions, and Prosit, store them as they are.
     """
+    ours = "select Value from metadata where Key = 'SpectraKB time'"
+    if _columns(con, "metadata") and (stated := con.execute(ours).fetchone()):
+        sources = con.execute("select distinct SourceFile from entries") if stated[0] == "60 iRT" else []
+        return {source: 60 for (source,) in sources}
     query = _TIMED_SOURCES.format("RTInSecondsStop" if "rtinsecondsstop" in _columns(con, "entries") else 0)
     scales, counts = {}, Counter[int]()
     for source, has_negative, is_large, n in con.execute(query, [_HIGHEST_IRT]):

@@ -12,16 +12,22 @@ from ingest.libraries.msp_peptides import peptide
 from ingest.report import Report
 from ingest.spectra.batches import Floats, in_groups, known
 from ingest.spectra.peaklists import records
+from ingest.text.streams import blocks
 
 _START = re.compile(r"(?i)name.{0,3}:")
 _NAME = re.compile(r"(?:[A-Z-]\.(?=[A-Zn]))?(.+?)(?:\.[A-Z-])?/(\d{1,3})(?!\d)")
 _PAIR = re.compile(r' ([\w/]+)=(?:"([^"]*)"|(\S*))')
 _FRAGMENTATION = re.compile(r"\((HCD|CID|ETD|EThcD|ETciD|ECD|UVPD)[\w-]*\)")
+_TIME = re.compile(r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?) ?(min\w*|s|sec\w*)?", re.IGNORECASE)
+_BARE_RT = re.compile(rb"(?im)(?: rt=|^rt: *)(-?\d+(?:\.\d+)?)(?=\s|$)")
+_SECONDS: dict[str | None, int] = {"seconds": 1, "minutes": 60}
+_MOST_MINUTES = 600
 _READ = {
     *("name", "fullname", "comment", "comments", "numpeaks", "precursormz", "mods", "parent", "protein", "nreps"),
     *("remark", "retentiontime", "rtinseconds", "rt", "proforma", "usi", "inst", "frag", "irt", "ionmobility"),
+    *("ionmobilityunit", "mw"),
 }
-_RESTATED = r"mw|Mz_(diff|exact|av)|ModString|Parent_.*|Orig(Peptide|Mods).*|.*MassDiff|AvePrecursorMz|Theo_mz_diff"
+_RESTATED = r"Mz_(diff|exact|av)|ModString|Parent_.*|Orig(Peptide|Mods).*|.*MassDiff|AvePrecursorMz|Theo_mz_diff"
 
 
 def read(path: Path, report: Report) -> Iterator[Group]:
@@ -31,7 +37,7 @@ def read(path: Path, report: Report) -> Iterator[Group]:
 
 def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats]]:
     """A wrong count of peaks shows a file that was cut short, or else one whose peaks a program has filtered."""
-    n_miscounted, fault, keys = 0, None, set[str]()
+    n_miscounted, fault, keys, rt_unit = 0, None, set[str](), None
     for number, record in enumerate(records(path, _START.match)):
         if not number:
             if len(record.mz):
@@ -48,13 +54,15 @@ def _entries(path: Path, report: Report) -> Iterator[tuple[Entry, Floats, Floats
         with report.one_record(path, record.line):
             if is_damaged:
                 raise ValueError(fault)
-            yield _entry(fields), record.mz, record.intensity
+            if "rt" in fields and rt_unit is None:
+                rt_unit = _unit_of_rt(path)
+            yield _entry(fields, rt_unit), record.mz, record.intensity
     if fault and n_miscounted <= 1:
         raise UserError(f"{path}, line {record.line}: {fault}. The file is cut short; copy or export it again.")
     if n_miscounted:
         report.warnings.append(f"{n_miscounted:,} entries have fewer peaks than they announce")
-    if "rt" in keys:
-        report.decisions.append("RT is in minutes, as MetaMorpheus writes it")
+    if rt_unit:
+        report.decisions.append(f"an RT with no unit is in {rt_unit}, to judge by the file's range")
     report.account(keys - _READ, _RESTATED)
 
 
@@ -77,21 +85,33 @@ def _key(text: str) -> str:
     return text.lower().replace(" ", "")
 
 
-def _entry(fields: dict[str, str]) -> Entry:
+def _entry(fields: dict[str, str], rt_unit: str | None) -> Entry:
     name = _NAME.match(fields.get("name", ""))
     kind = _FRAGMENTATION.search(fields.get("fullname") or f"({fields.get('frag')})")
+    charge, time = int(name[2]) if name else 0, _TIME.fullmatch(fields.get("rt", ""))
+    mz, weight = (
+        float((text or "0").replace(",", "."))
+        for text in (fields.get("precursormz") or fields.get("parent"), _weight(fields))
+    )
+    rt, unit = (
+        (float(time[1]), {"m": "minutes", "s": "seconds"}.get((time[2] or "")[:1].lower(), rt_unit))
+        if time
+        else (0.0, None)
+    )
+    irt = fields.get("irt", "").split(",")[0]
     return Entry(
         peptide(name[1], fields.get("mods"), fields.get("proforma")) if name else NO_PEPTIDE,
-        int(name[2]) if name else 0,
-        known(float((fields.get("precursormz") or fields.get("parent") or "0").replace(",", "."))),
+        charge,
+        known(mz or weight / max(charge, 1)),
         fields.get("protein", ""),
         fields.get("remark", "").upper().startswith("DECOY"),
         int(fields.get("nreps", "1").partition("/")[0] or 1),
-        _seconds(fields),
+        _seconds(fields) or known(rt * _SECONDS.get(unit, 0)),
         kind[1] if kind else "CID" if fields.get("inst") == "it" else None,
         fields.get("usi"),
-        float(fields["irt"].split(",")[0]) if fields.get("irt") else None,
+        float(irt) if irt else rt if unit == "iRT" else None,
         known(float(fields.get("ionmobility") or 0)),
+        fields.get("ionmobilityunit"),
     )
 
 
@@ -99,4 +119,14 @@ def _seconds(fields: dict[str, str]) -> float | None:
     """SpectraST gives a median, a maximum and a minimum, in an order that has changed."""
     if times := fields.get("retentiontime") or fields.get("rtinseconds"):
         return known(median(map(float, times.split(","))))
-    return known(float(fields.get("rt") or 0) * 60)
+    return None
+
+
+def _weight(fields: dict[str, str]) -> str | None:
+    return next(iter(re.findall(r"^\d+(?:[.,]\d+)?", fields.get("mw", ""))), None)
+
+
+def _unit_of_rt(path: Path) -> str:
+    """MetaMorpheus writes minutes, and others seconds or an iRT."""
+    times = [float(time) for block in blocks(path) for time in _BARE_RT.findall(block.data)]
+    return "iRT" if min(times, default=0) < -1 else "seconds" if max(times, default=0) > _MOST_MINUTES else "minutes"

@@ -12,7 +12,7 @@ from ingest.annotations import decoys
 from ingest.annotations.accessions import accession
 from ingest.libraries.entries import MOST_REPLICATES, Entry, Group
 from ingest.peptides.conventions import FROM_NEUTRAL, MZ, TO_NEUTRAL
-from ingest.peptides.fixed_modifications import Rules
+from ingest.peptides.fixed_modifications import Rules, declared, with_fixed
 from ingest.peptides.fragments import count_ions
 from ingest.peptides.peptidoform import sequence_fault
 from ingest.peptides.proof import Survey
@@ -27,6 +27,7 @@ from ingest.text.spool import spooling
 _PROTEIN_COUNT = re.compile(r"^(?:\d+/)+")
 _NEIGHBOURS = re.compile(r"\(pre=[^()]*\)")
 _BYTES_AN_ENTRY = 800
+_USUAL = declared(["Carbamidomethyl@C"])
 
 _accession = lru_cache(maxsize=65536)(accession)
 
@@ -40,7 +41,7 @@ def proved(
             peaks, _ = clean(raw_peaks)
             spans = zip(peaks.offsets.tolist(), peaks.offsets[1:].tolist(), strict=False)
             peptides, n_ions = zip(
-                *(_with_evidence(entry.peptide, peaks, *span) for entry, span in zip(entries, spans, strict=True)),
+                *(_with_evidence(_readings(entry), peaks, *span) for entry, span in zip(entries, spans, strict=True)),
                 strict=True,
             )
             claims = peptides, [entry.precursor_mz for entry in entries], [entry.charge for entry in entries], n_ions
@@ -62,6 +63,14 @@ def proved(
             if forms.null_count < len(forms):
                 yield batch.filter(forms.is_valid()) if forms.null_count else batch
         speller.finish()
+
+
+def _readings(entry: Entry) -> Written:
+    """With no stated mass, only the peaks can show that the file leaves out cysteine's usual modification."""
+    peptide = entry.peptide
+    if entry.precursor_mz or "C" not in peptide.sequence:
+        return peptide
+    return peptide.or_else("Carbamidomethyl on C", with_fixed(peptide.sequence, peptide.ways[0].modifications, _USUAL))
 
 
 def _with_evidence(peptide: Written, peaks: Peaks, start: int, end: int) -> tuple[Written, tuple[int, ...]]:

@@ -23,6 +23,7 @@ _IDENTIFIERS = (
     re.compile(r"(.+?)(?:_SII_\d+_\d+)?_(\d{1,9})_(\d{1,2})_(\d{1,3})"),
     re.compile(r"(.+?)-(\d{1,9})-(?:\[[^\]]*\]-)?[A-Z][^-]*(?:-\[[^\]]*\])?-(\d{1,2})(?:-\d+)?()"),
 )
+_INDEXED = re.compile(r"(.+)_index=(\d{1,9})_(\d{1,2}_\d{1,3})")  # SpectraKB's, where no scan names the spectrum.
 _CHARGE_COLUMN = re.compile(r"(?:charge_?|z=)(\d+)")
 _NOT_SCORES = frozenset({"specid", "psmid", "label", "scannr", "expmass", "calcmass", "peptide", "filename", "rank"})
 _NOT_SCORES |= {"proteins", "proteinids"}
@@ -46,6 +47,8 @@ def _row(holds_decoys: bool, cells: Cells) -> Found | None:
     name = cells.get("specid", cells.get("psmid", ""))
     if name.lower() == "defaultdirection":
         return None
+    if indexed := _INDEXED.fullmatch(name[:2000]):
+        name = f"{indexed[1]}_0_{indexed[3]}"
     run, scan, charge, rank = _identified(name)
     features, charges = _columns(tuple(cells))
     marked = next((z for column, z in charges if cells.real(column) == 1), None)
@@ -62,7 +65,10 @@ def _row(holds_decoys: bool, cells: Cells) -> Found | None:
         native_id, scan = (None, number) if scan in (None, number) else (f"query={number}", scan)
     stated = cells.positive("calcmass")
     mz = _observed_mz(cells.positive("expmass"), stated, charge)
-    return QueryRow(cells.get("filename") or run, native_id, scan=scan, observed_mz=mz), HitRow(
+    query = QueryRow(cells.get("filename") or run, native_id, scan=scan, observed_mz=mz)
+    return query._replace(
+        native_id=f"index={indexed[2]}", scan=None, position=int(indexed[2])
+    ) if indexed else query, HitRow(
         written(cells["peptide"]),
         charge,
         cells.names("proteins", "\t;") + cells.names("proteinids", "\t;"),

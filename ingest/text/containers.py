@@ -20,7 +20,7 @@ def open_sqlite(path: Path) -> Iterator[sqlite3.Connection]:
         ) as con:
             con.row_factory, con.text_factory = sqlite3.Row, lambda data: data.decode(errors="replace")
             yield con
-    except sqlite3.Error as error:
+    except (sqlite3.Error, UnicodeDecodeError) as error:
         raise UserError(f"{path} cannot be read: {error}. Copy it again, and unpack it if it is gzipped.") from error
 
 
@@ -41,6 +41,6 @@ def table_names(path: Path) -> list[str] | None:
 
         try:
             return list(pq.read_schema(path).names)
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             raise UserError(f"{path} is a damaged Parquet file ({error}). Copy it again.") from error
     return None

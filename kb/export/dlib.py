@@ -75,8 +75,11 @@ def write(path: Path, entries: Iterable[pa.RecordBatch], release: Mapping[str, A
             def start_over() -> None:
                 con.executescript("delete from entries; delete from mapped;")
 
+            has_irts = False
             for batch, _ in timed(entries, start_over):
                 _insert(con, batch, release)
+                has_irts = has_irts or batch["irt"].null_count < batch.num_rows
+            con.execute("insert into metadata values ('SpectraKB time', ?)", ["60 iRT" if has_irts else "seconds"])
             con.executescript(_FINISH)
             n_written, n_unmapped, n_cysteines = con.execute(_COUNTS).fetchone()
     except sqlite3.OperationalError as error:

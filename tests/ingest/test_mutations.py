@@ -15,7 +15,7 @@ from ingest.report import Report
 from kb import KnowledgeBase
 from kb.simulate import simulate
 from tests.handmade import junk_decoy, scan, write_run
-from tests.ingest.samples import RESULTS, SPECTRA
+from tests.ingest.samples import LIBRARIES, RESULTS, SPECTRA
 
 _WORDS = [
     b"",
@@ -45,7 +45,9 @@ _TANDEM = (
     "</peptide></protein></group></bioml>"
 )
 _MADE = ["pep.xml", "mzML", "mzid", "fasta", "sptxt", "msp", "mzSpecLib.txt", "blib", "library.mgf"]
-_TEXTS = SPECTRA | RESULTS | {"X!Tandem": _TANDEM, "SDRF": "source name\tcomment[data file]\nliver\trun.raw\n"}
+_TEXTS = (
+    SPECTRA | RESULTS | LIBRARIES | {"X!Tandem": _TANDEM, "SDRF": "source name\tcomment[data file]\nliver\trun.raw\n"}
+)
 
 
 @pytest.fixture(scope="module")

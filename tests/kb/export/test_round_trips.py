@@ -17,7 +17,7 @@ HOLDS = {
     "sptxt": EVERYTHING,
     "mzSpecLib.txt": EVERYTHING,
     "blib": {"proteins", "seconds", "mobility", "replicates", "peaks"},
-    "dlib": {"proteins", "peaks"},
+    "dlib": {"proteins", "irt", "replicates", "peaks"},
     "tsv": {"proteins", "irt", "mobility"},
     "csv": {"proteins", "irt", "mobility"},
 }
@@ -44,7 +44,7 @@ ENTRY = st.fixed_dictionaries(
         "CHARGE": st.integers(2, 4),
         "PROTEIN": st.sets(st.sampled_from(["P12345", "Q8U1T1-2", "ENSP01"]), min_size=1).map(sorted).map(";".join),
         "RTINSECONDS": st.integers(1, 9000),
-        "IRT": st.integers(-4000, 15000).map(lambda n: n / 100),
+        "IRT": st.integers(-4000, 15000).map(lambda n: n / 100 or 1),
         "ION_MOBILITY": st.integers(600, 1600).map(lambda n: n / 1000),
         "REPLICATES": st.integers(1, 50),
     }

@@ -1,5 +1,7 @@
 import pytest
 
+from ingest import formats
+from ingest.report import Report
 from kb import UserError
 from tests.handmade import ladder, rows, scan, values
 
@@ -79,3 +81,24 @@ def test_exported_decoys_come_back_as_decoys(built, base, tmp_path):
     release, own = base.import_library(tmp_path / "library.sptxt", "main").iloc[0], built.sql("from releases").iloc[0]
     assert release.n_precursors == own.n_precursors
     assert release.n_decoy_precursors == pytest.approx(own.n_precursors + own.n_decoy_precursors, abs=5)
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (("35.5", "70"), [(2130, None), (4200, None)]),
+        (("35.5", "3600"), [(35.5, None), (3600, None)]),
+        (("-20", "70"), [(None, -20), (None, 70)]),
+        (("35.5min", "soon"), [(2130, None), (None, None)]),
+    ],
+)
+def test_an_msp_s_times_and_unlisted_cysteines_are_read_from_the_whole_file(tmp_path, times, expected):
+    forms = ["AGC[Carbamidomethyl]LLVEDK", "VEC[Carbamidomethyl]DDGHTAK"]
+    text = ""
+    for form, time in zip(forms, times, strict=True):
+        text += f"Name: {form.replace('[Carbamidomethyl]', '')}/2\nComment: Mods=0 RT={time}\n"
+        text += f"Num peaks: {len(ladder(form))}\n" + "".join(f"{mz} {height}\n" for mz, height in ladder(form))
+    (path := tmp_path / "a.msp").write_text(text)
+    (read,) = formats.detect(path).read(path, Report())
+    assert read["peptidoform"].to_pylist() == forms
+    assert list(zip(read["rt_seconds"].to_pylist(), read["irt"].to_pylist(), strict=True)) == expected
