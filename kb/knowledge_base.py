@@ -110,6 +110,8 @@ class KnowledgeBase:
         psm_fdr: float = 0.01,
         decoy_tag: str | None = None,
         scheduler: str | None = None,
+        lengths: tuple[int, int] | None = None,
+        fragmentation: str | None = None,
     ) -> "pd.DataFrame":
         """Search spectra with Sage, Comet or X!Tandem, and ingest the outcome. Returns the new `searches` rows.
 
@@ -126,10 +128,12 @@ class KnowledgeBase:
             fragment_tolerance=fragment_tolerance,
             enzyme=enzyme,
             missed_cleavages=missed_cleavages,
+            lengths=lengths and (lengths[0], lengths[1]),
+            fragmentation=fragmentation,
             **{name: None if given is None else _several(given) for name, given in lists.items()},
         )
         description = Description(dataset, kind, accession, contributor, _texts(metadata))
-        judging = Judging(psm_fdr, decoy_tag=decoy_tag, searched_decoys=True)
+        judging = Judging(psm_fdr, decoy_tag=decoy_tag, fragmentation=fragmentation, searched_decoys=True)
         inputs = Inputs(_paths(spectra), _paths(fasta), scheduler=scheduler)
         with self._resources.applied(), connection.explaining_faults(self.path):
             files, fastas = identify(self.path, inputs, engine, settings, decoy_tag)

@@ -14,8 +14,8 @@ SEARCH_SCORES = ("learned", "cosine", "msrobin", "coss_cosine", "entropy_similar
 TABLES = ("assay", "transitions", "inclusion")
 READERS = ("diann", "openswath", "skyline")
 ENGINES = ("sage", "comet", "xtandem")
-PRESETS = ("tryptic", "massive-kb")
-ENZYMES = ("trypsin", "trypsin/p", "lys-c", "arg-c", "glu-c", "chymotrypsin")
+PRESETS = ("tryptic", "massive-kb", "phospho", "tmt", "tmtpro", "hla")
+ENZYMES = ("trypsin", "trypsin/p", "lys-c", "arg-c", "glu-c", "chymotrypsin", "none")
 FRAGMENTATIONS = ("HCD", "CID", "ETD", "EThcD", "ETciD", "ECD", "UVPD")
 
 

@@ -12,6 +12,7 @@ Task = tuple[Any, ...]
 Work = Callable[[], None]
 
 CONNECT_SECONDS = 10
+_SLOTS_ASSUMED = 8
 
 
 def nothing() -> None:
@@ -67,15 +68,9 @@ def _in_processes(
 def _on_cluster(
     function: Callable[..., Result], tasks: Sequence[Task], scheduler: str, meanwhile: Work
 ) -> Iterator[Result]:
-    try:
+    with _client(scheduler) as client:
         import distributed
-    except ImportError as error:
-        raise UserError("--scheduler needs Dask. Install SpectraKB with its extra: pip install '.[dask]'") from error
-    try:
-        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UserError(f"Cannot reach a Dask scheduler at {scheduler} ({error}).") from error
-    with client:
+
         futures = [client.submit(_on_one_thread, function, task, __version__, pure=False) for task in tasks]
         meanwhile()
         try:
@@ -84,3 +79,20 @@ def _on_cluster(
                 future.release()
         except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
             raise UserError(f"The cluster lost this job ({error!r}). Run it again: finished files are kept.") from error
+
+
+def n_slots(scheduler: str) -> int:
+    """How many tasks a cluster runs at once. One that has yet to start its workers is taken to be small."""
+    with _client(scheduler) as client:
+        return int(sum(client.nthreads().values())) or _SLOTS_ASSUMED
+
+
+def _client(scheduler: str) -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise UserError("--scheduler needs Dask. Install SpectraKB with its extra: pip install '.[dask]'") from error
+    try:
+        return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(f"Cannot reach a Dask scheduler at {scheduler} ({error}).") from error

@@ -84,12 +84,14 @@ def ingest(
 @dataset_options
 @click.option("--engine", type=click.Choice(ENGINES), default="sage", show_default=True, help="Sage is built in.")
 @click.option(
-    "--preset", type=click.Choice(PRESETS), default="tryptic", show_default=True, help="The second is semi-tryptic."
+    "--preset", type=click.Choice(PRESETS), default="tryptic", show_default=True, help="See docs/identify.md."
 )
 @click.option("--precursor-tolerance", metavar="SIZE", help="In ppm or Da.  [default: 10ppm]")
 @click.option("--fragment-tolerance", metavar="SIZE", help="In ppm or Da.  [default: 20ppm; 0.5Da for ion traps]")
 @click.option("--enzyme", type=click.Choice(ENZYMES, case_sensitive=False), help="[default: trypsin]")
 @click.option("--missed-cleavages", type=int, metavar="N", help="[default: 2]")
+@click.option("--lengths", type=(int, int), metavar="LEAST MOST", help="Of the peptides.  [default: 7 40]")
+@click.option("--fragmentation", metavar="TYPE", help="Such as HCD or ETD, if not what the files say or show.")
 @click.option("--fixed", multiple=True, metavar="NAME@SITES", help="As in TMT6plex@^K, or none. Repeatable.")
 @click.option("--variable", multiple=True, metavar="NAME@SITES", help="As in Phospho@STY, or none. Repeatable.")
 def identify(base: "KnowledgeBase", spectra: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:

@@ -1,4 +1,4 @@
-"""Search each run, and keep the engine's files beside the knowledge base, where a repeated job finds them."""
+"""Search the runs together, and keep the engine's files beside the knowledge base, where a repeated job finds them."""
 
 import hashlib
 import logging
@@ -12,9 +12,12 @@ from pathlib import Path
 from ingest.errors import UserError
 from ingest.pairing import run_name
 from ingest.text.streams import sha256
-from kb import __version__, progress, resources, workers
-from kb.engines.inputs import write_database, write_mgf
-from kb.engines.settings import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, Job, SearchSettings
+from kb import __version__, progress, workers
+from kb.engines.inputs import write_database
+from kb.engines.job import STAND_IN, Job
+from kb.engines.probing import probed
+from kb.engines.queries import spooled
+from kb.engines.settings import SearchSettings
 from kb.evidence.request import Inputs
 from kb.evidence.sources import Source, find_sources
 from kb.names import ENGINES, one_of, some
@@ -22,8 +25,7 @@ from kb.names import ENGINES, one_of, some
 log = logging.getLogger(__name__)
 
 _RESULT = "result-name.txt"
-# Results that name a file which does not exist are paired by their own name, which is the run's.
-_STAND_IN = "converted_for_the_engine"
+_METHOD = __version__, 2  # The number rises when the same settings come to mean another search.
 
 
 def identify(
@@ -38,46 +40,59 @@ def identify(
         raise UserError(f"Several files hold a run of one name ({some(repeated)}). Search them in separate commands.")
     home = database.absolute().with_name(f"{database.name}.results")
     home.mkdir(exist_ok=True)
-    proteins = home / f"proteins-{_key([sha256(each.path) for each in fastas], settings.enzyme, decoy_tag)}"
+    proteins = home / f"proteins-{_key([sha256(each.path) for each in fastas], settings.enzyme, decoy_tag, _METHOD)}"
     if not proteins.is_dir():
         with tempfile.TemporaryDirectory(prefix=".draft", dir=home) as draft:
             (made := Path(draft) / "made").mkdir()
             write_database(fastas, made / "searched.fasta", made / "decoys.fasta", settings.cleavage[0], decoy_tag)
             made.rename(proteins)
-    tasks = [(engine, run, proteins / "searched.fasta", settings, home) for run in runs]
+    fasta = proteins / "searched.fasta"
+    folders = {
+        run: home / f"{engine}-{_key(run_name(run.path), sha256(run.path), proteins.name, settings, _METHOD)}"
+        for run in runs
+    }
+    pending = [(run, folder) for run, folder in folders.items() if not folder.is_dir()]
+    # An engine uses all of a machine's cores itself.
+    n_groups = min(workers.n_slots(inputs.scheduler) if inputs.scheduler and pending else 1, len(pending))
+    tasks = [(engine, pending[first::n_groups], fasta, settings, decoy_tag) for first in range(n_groups)]
+    with progress.step("Searching", len(pending)) as advance:
+        for n_runs in workers.completed(search_runs, tasks, inputs.scheduler, is_parallel=False):
+            advance(n_runs)
     results = []
-    with progress.step("Searching", len(tasks)) as advance:
-        # An engine uses all the cores itself.
-        for result in workers.completed(search_run, tasks, inputs.scheduler, is_parallel=False):
-            results.append(result)
-            advance(1)
+    for run, folder in folders.items():
+        name, *notes = (folder / _RESULT).read_text(encoding="utf-8").split("\n")
+        results.append(folder / name)
+        for note in notes:
+            log.warning("%s %s.", run.path.name, note)
     return sorted(results) + [run.path for run in runs], [each.path for each in fastas] + list(
         proteins.glob("decoys.*")
     )
 
 
-def search_run(engine: str, source: Source, fasta: Path, settings: SearchSettings, home: Path) -> Path:
-    run = run_name(source.path)
-    folder = home / f"{engine}-{_key(run, sha256(source.path), fasta.parent.name, settings, __version__)}"
-    if not folder.is_dir():
-        draft = Path(tempfile.mkdtemp(prefix=".draft", dir=home))
-        try:
-            # A plain name, since a run's own could pass for an option, or end a value in a parameter file.
-            is_coarse = write_mgf(source, spectra := draft / f"{_STAND_IN}.mgf")
-            tolerance = settings.fragment_tolerance or (ION_TRAP_FRAGMENTS if is_coarse else HIGH_RESOLUTION_FRAGMENTS)
-            job = Job(draft, spectra, fasta, settings, tolerance, resources.current().threads)
-            try:
-                result = import_module(f"kb.engines.{engine}").search(job)
-            except UserError as error:
-                raise UserError(f"{source.path}: {error}") from error
-            spectra.unlink()
-            named = result.rename(draft / (run + result.name.removeprefix(_STAND_IN)))
-            (draft / _RESULT).write_text(named.name, encoding="utf-8")
-            if not folder.is_dir():
-                draft.rename(folder)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-    return folder / (folder / _RESULT).read_text(encoding="utf-8")
+def search_runs(
+    engine: str, pending: Sequence[tuple[Source, Path]], fasta: Path, settings: SearchSettings, decoy_tag: str | None
+) -> int:
+    """Each run's result appears whole in its folder. What an interrupted call had scored waits for the next."""
+    home = fasta.parent.parent
+    job = Job(home / f".unfinished-{_key([folder.name for _, folder in pending])}", fasta, settings, decoy_tag)
+    job.folder.mkdir(exist_ok=True)
+    folders = {run_name(source.path): folder for source, folder in pending}
+    with tempfile.TemporaryDirectory(prefix=".draft", dir=home) as scratch:
+        runs = [
+            spooled(name, source, Path(scratch) / f"{number}.arrow", settings)
+            for number, (name, (source, _)) in enumerate(zip(folders, pending, strict=True))
+        ]
+        notes = dict(probed(job, runs))
+        for run, result in import_module(f"kb.engines.{engine}").search(job, list(notes)):
+            # The engine saw a plain name, since a run's own could pass for an option, or end a parameter's value.
+            named = result.rename(result.with_name(run.name + result.name.removeprefix(STAND_IN)))
+            named.with_name(_RESULT).write_text("\n".join([named.name, *notes[run]]), encoding="utf-8")
+            if folders[run.name].is_dir():
+                shutil.rmtree(named.parent)
+            else:
+                named.parent.rename(folders[run.name])
+    shutil.rmtree(job.folder, ignore_errors=True)
+    return len(pending)
 
 
 def _of_role(paths: Sequence[Path], role: str) -> list[Source]:

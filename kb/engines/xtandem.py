@@ -2,31 +2,67 @@
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from lxml import etree
 
 from ingest.errors import UserError
-from kb.engines.programs import find_program, run_program
-from kb.engines.settings import Job, Modification
+from kb import resources
+from kb.engines.job import Job
+from kb.engines.programs import Engine, Origin, find_program, run_program, searched_together
+from kb.engines.queries import Kind, Run
+from kb.engines.settings import HIGHEST_CHARGE, LIGHTEST, Modification, SearchSettings
 
 log = logging.getLogger(__name__)
 
-_SITES = {"^": "[", "$": "]"}
-_ACETYL = 42.0106
+_SITES = {"^": "[", "[": "[", "$": "]"}
+_ACETYL, _SAME_DA = 42.0106, 0.001
+_RECORD = rb'(?s)<group id="(\d+)"[^>]*type="model".*?</group></group>'
+_END = b'<group label="input parameters"'
 
 
 def program() -> str:
     return find_program("X!Tandem", ("tandem", "tandem.exe"), "tandem-mass")
 
 
-def search(job: Job) -> Path:
+def search(job: Job, runs: Sequence[Run]) -> Iterator[tuple[Run, Path]]:
+    return searched_together(job, runs, Engine(".t.xml", _search, _RECORD, _END, _restored))
+
+
+def _restored(job: Job, record: bytes, origin: Origin) -> bytes:
+    """X!Tandem has no limits on a peptide's length, nor on its modifications, so hits outside ours are dropped."""
+    group = etree.fromstring(record.replace(b"<group", b'<group xmlns:GAML="http://www.bioml.com/gaml/"', 1))
+    for protein in group.findall("protein"):
+        for domain in protein.findall("peptide/domain"):
+            if not _is_searched(domain, job.settings):
+                domain.getparent().remove(domain)
+        if protein.find("peptide/domain") is None:
+            group.remove(protein)
+    group.set("id", str(origin.index_in_run + 1))
+    for note in group.iterfind("group/note[@label='Description']"):
+        note.text = origin.native_id
+    return b"" if group.find("protein") is None else bytes(etree.tostring(group))
+
+
+def _is_searched(domain: Any, settings: SearchSettings) -> bool:
+    masses = [float(change.get("modified")) for change in domain.iterfind("aa")]
+    variable = [each for each in settings.added_to_fixed() for mass in masses if abs(mass - each.mass) < _SAME_DA]
+    anywhere = {each.mass for each in variable if each.terminus != "["}
+    return (
+        settings.lengths[0] <= len(domain.get("seq")) <= settings.lengths[1]
+        and sum(any(abs(mass - each.mass) < _SAME_DA for each in variable) for mass in masses) <= settings.most_variable
+        and (int(domain.get("start")) <= 2 or all(each.mass in anywhere for each in variable))
+    )
+
+
+def _search(job: Job, spectra: Path, kind: Kind) -> Path:
     taxonomy = etree.Element("bioml", label="x! taxon-to-file matching list")
     taxon = etree.SubElement(taxonomy, "taxon", label="searched")
     etree.SubElement(taxon, "file", format="peptide", URL=os.path.relpath(job.fasta, job.folder))
-    parameters, result = etree.Element("bioml"), job.spectra.with_suffix(".t.xml")
-    for label, value in _parameters(job, result.name).items():
+    parameters, result = etree.Element("bioml"), spectra.with_suffix(".t.xml")
+    for label, value in _parameters(job, kind, spectra.name, result.name).items():
         text = ("no", "yes")[value] if isinstance(value, bool) else str(value)
         etree.SubElement(parameters, "note", type="input", label=label).text = text
     for name, root in (("taxonomy.xml", taxonomy), ("input.xml", parameters)):
@@ -34,37 +70,40 @@ def search(job: Job) -> Path:
     return run_program("X!Tandem", [program(), "input.xml"], job.folder, result)
 
 
-def _parameters(job: Job, result: str) -> dict[str, object]:
-    settings, precursor, fragments = job.settings, job.settings.precursor_tolerance, job.fragment_tolerance
+def _parameters(job: Job, kind: Kind, spectra: str, result: str) -> dict[str, object]:
+    settings, precursor = job.settings, job.settings.precursor_tolerance
+    fragments, variable = settings.fragments_within(kind.is_coarse), settings.added_to_fixed()
     # It has switches of its own for an acetylated protein and for rings, and no other way to ask for them.
-    rings = [each for each in settings.variable if each.terminus and each.residue]
-    acetyls = [each for each in settings.variable if each.terminus == "[" and abs(each.mass - _ACETYL) < 0.001]
-    others = [each for each in settings.variable if each not in rings + acetyls]
+    rings = [each for each in variable if each.terminus and each.residue]
+    acetyls = [each for each in variable if each.terminus == "[" and abs(each.mass - _ACETYL) < _SAME_DA]
+    others = [each for each in variable if each not in rings + acetyls]
+    if any(each.terminus == "[" for each in settings.fixed):
+        raise UserError("X!Tandem cannot search for a fixed modification of a protein's N-terminus.")
     sites, unless = settings.cleavage
     return {
         "list path, taxonomy information": "taxonomy.xml",
         "protein, taxon": "searched",
-        "protein, cleavage site": f"[{sites}]|" + (f"{{{unless}}}" if unless else "[X]"),
+        "protein, cleavage site": f"[{sites or 'X'}]|" + (f"{{{unless}}}" if unless else "[X]"),
         "protein, cleavage semi": settings.is_semi_specific,
         "protein, quick acetyl": bool(acetyls),
         "protein, quick pyrolidone": bool(rings),
         "residue, modification mass": _listed(settings.fixed),
         "residue, potential modification mass": _listed(others),
-        "spectrum, path": job.spectra.name,
-        "spectrum, threads": job.threads,
+        "spectrum, path": spectra,
+        "spectrum, threads": resources.current().threads,
         "spectrum, parent monoisotopic mass error minus": precursor.ppm or precursor.da,
         "spectrum, parent monoisotopic mass error plus": precursor.ppm or precursor.da,
         "spectrum, parent monoisotopic mass error units": "ppm" if precursor.ppm else "Daltons",
         "spectrum, parent monoisotopic mass isotope error": True,
         "spectrum, fragment monoisotopic mass error": fragments.ppm or fragments.da,
         "spectrum, fragment monoisotopic mass error units": "ppm" if fragments.ppm else "Daltons",
-        "spectrum, maximum parent charge": 6,
+        "spectrum, maximum parent charge": HIGHEST_CHARGE,
+        "spectrum, minimum parent m+h": LIGHTEST,
         "spectrum, dynamic range": 100,
         "spectrum, total peaks": 50,
-        "scoring, b ions": True,
-        "scoring, y ions": True,
+        **{f"scoring, {series} ions": series in kind.series for series in "bycz"},
         "scoring, include reverse": False,
-        "scoring, maximum missed cleavage sites": settings.missed_cleavages,
+        "scoring, maximum missed cleavage sites": settings.missed_cleavages if sites else settings.lengths[1] - 1,
         "refine": False,
         "output, path": result,
         "output, path hashing": False,
@@ -80,8 +119,6 @@ def _parameters(job: Job, result: str) -> dict[str, object]:
 def _listed(modifications: Iterable[Modification]) -> str:
     masses: dict[str, float] = {}
     for each in modifications:
-        if not each.residue and each.terminus not in _SITES:
-            raise UserError("On a protein's N-terminus, X!Tandem can search only for a variable acetyl group.")
         if masses.setdefault(site := each.residue or _SITES[each.terminus], each.mass) != each.mass:
             log.warning("X!Tandem takes one modification on a site, so %+.4f on %s is not searched.", each.mass, site)
     return ",".join(f"{mass}@{site}" for site, mass in masses.items())

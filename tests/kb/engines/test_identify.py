@@ -46,8 +46,8 @@ def test_sage_gives_the_same_hits_from_a_database_in_parts(base, small, monkeypa
         from psm_provenance where dataset = ? order by all
     """,
     )
-    for dataset, size in (("whole", 10**6), ("parts", 20)):
-        monkeypatch.setattr(sage, "RESIDUES_A_PART", size)
+    for dataset, share in (("whole", 0.5), ("parts", 1e-6)):
+        monkeypatch.setattr(sage, "INDEX_SHARE", share)
         shutil.rmtree(f"{base.path}.results", ignore_errors=True)
         base.identify(small[0], dataset=dataset, fasta=small[1], precursor_tolerance="100Da")
         found.append(rows(base, query, [dataset]))

@@ -121,6 +121,7 @@ def test_every_format_holds_the_same_hits(small, tmp_path):
         pd.read_parquet(tmp_path / "hits.parquet"),
         pd.read_excel(tmp_path / "hits.xlsx"),
     ):
+        frame["run"] = frame["run"].str.removeprefix("_")
         pd.testing.assert_frame_equal(frame[promised], found[promised], check_dtype=False)
     assert openpyxl.load_workbook(tmp_path / "hits.xlsx").active["A2"].data_type == "s"
     assert list(mztab.MzTab(str(tmp_path / "hits.mzTab")).spectrum_match_table.sequence) == list(found.sequence)
