@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from ingest.errors import UserError
 from ingest.text.containers import table_names
-from ingest.text.streams import open_binary
+from ingest.text.streams import is_tims_folder, open_binary
 from ingest.text.tables import MAX_LINES_ABOVE_HEADER
 from ingest.text.xmlstream import root_name, start_of
 
@@ -39,6 +39,7 @@ class Format:
     is_proved: bool = False  # Whether the module yields finished batches, as for SpectraKB's own results.
     arguments: tuple[Any, ...] = ()  # For `read`: the user's names for a plain table's columns, or a run's name.
     fixed: tuple[str, ...] = ()  # The modifications that the user declares.
+    is_vendor: bool = False  # Whether it is an instrument's own, which gives way to a converted copy.
 
     def read(self, path: Path, report: "Report", scratch: Path | None = None) -> Iterator["pa.RecordBatch"]:
         """The file's records, in the schema of this format's role. A large one is held in `scratch` on the way."""
@@ -101,6 +102,9 @@ PLAIN_TABLE = _table(
     must_be_named=True,
 )
 
+THERMO = Format("Thermo raw", "spectra", ".spectra.thermo", (".raw",), is_vendor=True)
+BRUKER = Format("Bruker timsTOF", "spectra", ".spectra.bruker", (), is_vendor=True)
+
 # The first to match wins.
 FORMATS = (
     Format("mzML", "spectra", ".spectra.mzml", (".mzml",), roots=("mzML", "indexedmzML")),
@@ -136,6 +140,8 @@ FORMATS = (
     Format("SQT", "results", ".results.sqt", (".sqt",), pattern=rb"(?m)^(?:H\tSQTGenerator|S\t\d+\t.*\nM\t)"),
     Format("ms2", "spectra", ".spectra.ms2", (".ms2",), pattern=rb"(?m)^S[ \t]+\d+[ \t]+\d+[ \t]+\d+[.,]?\d*[ \t]*$"),
     Format("dta", "spectra", ".spectra.dta", (".dta",), pattern=_DTA_START),
+    THERMO,
+    BRUKER,
     Format(
         "Proteome Discoverer",
         "results",
@@ -190,10 +196,15 @@ FORMATS = (
 
 def detect(path: Path, columns: Mapping[str, str] | None = None) -> Format:
     """The format of a file that the user named, who may have mapped a table's columns. Else a `UserError`."""
-    if is_vendor_raw(path):
+    if is_tims_folder(path):
+        return BRUKER
+    if path.name.startswith("analysis.tdf") and is_tims_folder(path.parent):
+        raise UserError(f"{path} is part of a timsTOF run. Name its folder, {path.parent}.")
+    if is_unread_vendor(path):
         raise UserError(
-            f"{path} is a vendor's raw data. Convert it to centroided mzML first, as with ProteoWizard's "
-            "msconvert --mzML --filter 'peakPicking vendor msLevel=1-', or ThermoRawFileParser."
+            f"{path} is a vendor's raw data that is damaged, or of a kind that is not read: only Thermo's .raw files "
+            "and Bruker's .d folders with an analysis.tdf are. Convert it to mzML first, as with ProteoWizard's "
+            "msconvert --mzML --filter 'peakPicking vendor msLevel=1-'."
         )
     found = _recognise(path)
     if columns and found in (None, PLAIN_TABLE):
@@ -202,12 +213,12 @@ def detect(path: Path, columns: Mapping[str, str] | None = None) -> Format:
         return found
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise UserError(f"{path} is a spreadsheet. Save it as CSV or as tab-separated text.")
-    if _first_bytes(path).startswith(_ARCHIVE_MAGIC) or _is_tar(path):
+    if (head := _first_bytes(path)).startswith(_ARCHIVE_MAGIC) or _is_tar(head):
         raise UserError(f"{path} is an archive. Unpack it first: only plain and gzip files are read.")
     root = root_name(start_of(path))
     what = f"XML with the root <{root}>, which is not" if root else "not in"
     hint = "" if root else ", whose columns --column can name"
-    names = ", ".join(known.name for known in FORMATS)
+    names = ", ".join(known.name for known in FORMATS if not known.is_vendor)
     raise UserError(f"{path} is {what} a format that can be read. Convert it to one of: {names}{hint}.")
 
 
@@ -217,7 +228,7 @@ def sniff(path: Path) -> Format | None:
     An empty or damaged file is a `UserError` only if its suffix says that it was meant to be read.
     """
     if not path.is_file():
-        return None
+        return BRUKER if is_tims_folder(path) else None
     try:
         found = _recognise(path)
         return None if found and found.must_be_named else found
@@ -228,19 +239,21 @@ def sniff(path: Path) -> Format | None:
         return None
 
 
-def is_vendor_raw(path: Path) -> bool:
-    """Whether this is an instrument's own file or folder."""
+def is_unread_vendor(path: Path) -> bool:
+    """Whether this is an instrument's own file or folder, of a kind that must be converted."""
     has_vendor_suffix = path.suffix.lower() in _VENDOR_SUFFIXES
     if path.is_dir():
-        marks = ("analysis.tdf", "analysis.baf", "AcqData", "_FUNC001.DAT")
-        return any((path / mark).exists() for mark in marks) or (
-            has_vendor_suffix and not any(map(sniff, path.iterdir()))
+        marks = ("analysis.baf", "analysis.tsf", "AcqData", "_FUNC001.DAT")
+        return has_vendor_suffix and (
+            any((path / mark).exists() for mark in marks) or not any(map(sniff, [path, *path.iterdir()]))
         )
-    return _first_bytes(path).startswith(_THERMO_MAGIC) or (has_vendor_suffix and not sniff(path))
+    return has_vendor_suffix and path.is_file() and not sniff(path)
 
 
 def _recognise(path: Path) -> Format | None:
-    if _is_tar(path):  # Its members' text would be taken for its own.
+    if (head := _first_bytes(path)).startswith(_THERMO_MAGIC):
+        return THERMO
+    if _is_tar(head):  # Its members' text would be taken for its own.
         return None
     if (names := table_names(path)) is not None:
         return next((known for known in FORMATS if known.tables and _has_all(names, known.tables)), None)
@@ -259,5 +272,5 @@ def _first_bytes(path: Path) -> bytes:
         return stream.read(512)
 
 
-def _is_tar(path: Path) -> bool:
-    return _first_bytes(path)[257:263] in (b"ustar\0", b"ustar ")
+def _is_tar(head: bytes) -> bool:
+    return head[257:263] in (b"ustar\0", b"ustar ")

@@ -85,18 +85,19 @@ def _holds_spectra(path: Path) -> bool:
 
 
 def _best(matches: list[Path], name: str, run: str, results: Path) -> Path:
-    """The nearest to the results; then the file named, the very name, the richer format, the plain file."""
+    """The nearest to the results; then a converted copy, the file named, the very name, the richer, the plain one."""
     richness = [known.name for known in formats.FORMATS]
 
     def preference(path: Path) -> tuple[object, ...]:
         shared = len(set(path.resolve().parents) & set(results.resolve().parents))
         is_named = path.name.lower().removesuffix(".gz") == _file_name(run).lower().removesuffix(".gz")
-        kind = richness.index(formats.detect(path).name)
+        format_ = formats.detect(path)
         return (
             -shared,
+            format_.is_vendor,
             not is_named,
             run_name(path) != name,
-            kind,
+            richness.index(format_.name),
             path.suffix == ".gz",
             len(path.resolve().parts),
         )

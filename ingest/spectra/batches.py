@@ -26,6 +26,7 @@ _PROFILE_STEP_TH, _PROFILE_SHARE, _FEWEST_PROFILE_POINTS = 0.05, 0.6, 100
 NO_PEAKS = "no peaks"
 NO_PRECURSOR = "no precursor m/z"
 NEGATIVE_MODE = "negative ion mode"
+DIA = "a data-independent (DIA) window"
 PROFILE = "profile data: centroid it, as with msconvert --filter 'peakPicking vendor msLevel=1-'"
 
 
@@ -140,7 +141,7 @@ class Batcher:
             reasons = "; ".join(f"{count:,} with {why}" for why, count in self._report.left_out.items())
             raise UserError(
                 f"{self._path} holds no usable MS2 spectra{f' ({reasons})' if reasons else ''}. "
-                "Convert the raw file again, keeping centroided MS2 spectra with their precursors."
+                "Only positive-mode DDA spectra with precursors are read. Leave it out, or convert it again with them."
             )
         if self._repeated_ids:
             self._report.warnings.append(

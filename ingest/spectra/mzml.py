@@ -1,4 +1,4 @@
-"""mzML, indexed or not: its centroided MS2 spectra."""
+"""mzML, indexed or not: its MS2 spectra."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from ingest.errors import UserError
 from ingest.limits import MAX_CHARGE
 from ingest.report import Report
 from ingest.spectra import mzml_terms as ms
-from ingest.spectra.batches import NEGATIVE_MODE, PROFILE, Floats, Header, known, spectrum_batches
+from ingest.spectra.batches import NEGATIVE_MODE, Floats, Header, known, spectrum_batches
+from ingest.spectra.centroids import Centroider
 from ingest.spectra.mzml_arrays import peak_arrays
 from ingest.spectra.mzml_markup import Markup, attribute, plain, spectra
 from ingest.spectra.native_ids import scan_in_native_id, scan_in_title
@@ -49,7 +50,7 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
 def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
     preamble = _preamble(path)
     report.instrument = preamble.instrument
-    multiplexed, met = 0, dict[str, str]()
+    multiplexed, met, centroid = 0, dict[str, str](), Centroider()
     for position, markup in enumerate(spectra(path)):
         try:
             description, _, arrays = preamble.expand(markup.text).partition("<binaryDataArrayList")
@@ -57,21 +58,22 @@ def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Float
             terms = dict(reversed(_TERM.findall(first)))  # Of a term given twice, the first counts.
             if not _is_ms2(terms):
                 continue
-            if ms.PROFILE in terms and ms.CENTROID not in terms:
-                report.left_out[PROFILE] += 1
-            elif ms.NEGATIVE_SCAN in terms:
+            if ms.NEGATIVE_SCAN in terms:
                 report.left_out[NEGATIVE_MODE] += 1
             else:
                 multiplexed += description.count("</selectedIon>") > 1
                 met.update(terms)
                 length = attribute(description, "defaultArrayLength")
                 mz, intensity = peak_arrays(Markup(arrays, markup.binaries), length)
+                if ms.PROFILE in terms and ms.CENTROID not in terms:
+                    mz, intensity = centroid(mz, intensity)
                 yield _header(position, first, terms, preamble), mz, intensity
         except ValueError as error:
             raise UserError(
                 f"{path}, spectrum {attribute(markup.text, 'id')!r} (index {position}): {error}. "
                 "Convert the raw file to mzML again, as with msconvert --zlib."
             ) from None
+    centroid.note(report)
     unread = (attribute(tag, "name") or term for term, tag in met.items() if term not in ms.READ)
     report.account(unread, restated=".*(base peak|observed) m/z|mass resol.*|.*(mass|ion mobility) (spectrum|.* limit)")
     if multiplexed:

@@ -11,7 +11,8 @@ from ingest.errors import located
 from ingest.limits import MAX_CHARGE
 from ingest.report import Report
 from ingest.spectra import mzml_terms
-from ingest.spectra.batches import PROFILE, Floats, Header, check_peak_count, known, spectrum_batches
+from ingest.spectra.batches import Floats, Header, check_peak_count, known, spectrum_batches
+from ingest.spectra.centroids import Centroider
 from ingest.spectra.mzml_arrays import from_base64, inflate
 from ingest.spectra.native_ids import scan_number
 from ingest.text.xmlstream import Element, Fields, elements, local_name
@@ -22,6 +23,7 @@ _READ = (
     "peaks(@.*)?|precursorMz(@(precursorCharge|possibleCharges|activationMethod|windowWideness))?|scan@(num|msLevel|"
     "centroided|peaksCount|polarity|filterLine|retentionTime|collisionEnergy|msInstrumentID|compensationVoltage)"
 )
+_IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
 _TYPES = {"32": ">f4", "64": ">f8"}
 
 
@@ -32,22 +34,26 @@ def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
 
 def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
     ion_traps: dict[str | None, bool] = {}
-    position, fields = -1, Fields()
-    for element in elements(path, "msInstrument", "scan"):
+    position, fields, centroid, is_profile = -1, Fields(), Centroider(), False
+    for element in elements(path, "msInstrument", "dataProcessing", "scan"):
         if local_name(element) == "msInstrument":
             facts = {local_name(each): each.get("value", "") for each in element}
             report.instrument = report.instrument or facts.get("msModel", "").replace("unknown", "") or None
             if key := element.get("msInstrumentID") or element.get("id"):
                 ion_traps[key] = "ion trap" in facts.get("msMassAnalyzer", "").lower()
+        elif local_name(element) == "dataProcessing":  # It speaks for the scans that are silent.
+            is_profile = _IS_PROFILE.get(element.get("centroided"), is_profile)
         elif element.getparent() is None or local_name(element.getparent()) != "scan":
             for scan in element.iter("{*}scan"):
                 position += 1
-                if scan.get("msLevel") == "2" and scan.get("centroided") in ("0", "false"):
-                    report.left_out[PROFILE] += 1
-                elif scan.get("msLevel") == "2":
+                if scan.get("msLevel") == "2":
                     fields.add(scan)
                     with located(path, scan.sourceline):
-                        yield _header(position, scan, ion_traps), *_peaks(scan)
+                        peaks = _peaks(scan)
+                        if _IS_PROFILE.get(scan.get("centroided"), is_profile):
+                            peaks = centroid(*peaks)
+                        yield _header(position, scan, ion_traps), *peaks
+    centroid.note(report)
     report.account(fields.other_than(_READ), restated=".*@(low|high|start|end|basePeak)Mz")
 
 

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import io
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from ingest.limits import MAX_LINE_BYTES
 
 CHUNK_BYTES = 2**20
 
+_TIMS_FILES = ("analysis.tdf", "analysis.tdf_bin")
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,10 +48,30 @@ def open_binary(path: Path) -> Iterator[BinaryIO]:
             yield stream
 
 
+def is_tims_folder(path: Path) -> bool:
+    return os.path.isfile(path / _TIMS_FILES[0])  # noqa: PTH113  # `Path.is_file` raises in a folder that is closed to us.
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file itself or, of a timsTOF folder, those that are read: other programs add their own to it."""
+    return [path / name for name in _TIMS_FILES] if is_tims_folder(path) else [path]
+
+
+def size_on_disk(path: Path) -> int:
+    size = 0
+    for file in files_of(path):
+        with _reading(file):
+            size += file.stat().st_size
+    return size
+
+
 def sha256(path: Path) -> str:
-    """The digest of the bytes on disk, as `sha256sum` prints it."""
-    with _open_on_disk(path) as raw, _reading(path):
-        return hashlib.file_digest(raw, "sha256").hexdigest()
+    """The digest of the bytes on disk, as `sha256sum` prints it. A folder's files are taken end to end."""
+    digest = hashlib.sha256()
+    for file in files_of(path):
+        with _open_on_disk(file) as raw, _reading(file):
+            hashlib.file_digest(raw, lambda: digest)
+    return digest.hexdigest()
 
 
 def utf8_chunks(path: Path, size: int = CHUNK_BYTES, encoding: str = "utf-8") -> Iterator[bytes]:

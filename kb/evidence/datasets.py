@@ -8,6 +8,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from ingest.report import Report
+from ingest.text.streams import size_on_disk
 from kb.evidence.request import Description
 from kb.names import some
 from kb.store.rows import Operation, column, insert_row, next_id, records, scalar
@@ -77,7 +78,7 @@ class Dataset:
             role=role,
             format=format_name,
             path=str(path),
-            size_bytes=path.stat().st_size,
+            size_bytes=size_on_disk(path),
             sha256=checksum,
             decoy_rule=decoy_rule,
             operation_id=self.operation.record(),

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ingest.errors import UserError
+from ingest.text.streams import files_of, size_on_disk
 from kb import __version__, progress, workers
 from kb.evidence.shards import Shard, finished_shard, write_shard
 from kb.evidence.sources import Source
@@ -49,8 +50,14 @@ class ShardFolder:
         return [self._shards[source] for source in sources]
 
     def _path(self, source: Source) -> Path:
-        stat = source.path.stat()
-        identity = repr((__version__, source, stat.st_size, stat.st_mtime_ns))
+        identity = repr(
+            (
+                __version__,
+                source,
+                size_on_disk(source.path),
+                *(file.stat().st_mtime_ns for file in files_of(source.path)),
+            )
+        )
         return self.folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.parquet"
 
 
@@ -69,4 +76,4 @@ def shard_folder(database: Path, scheduler: str | None) -> Iterator[ShardFolder]
 
 
 def _cost(source: Source) -> int:
-    return source.path.stat().st_size * (GZIP_RATIO if source.path.suffix.lower() == ".gz" else 1)
+    return size_on_disk(source.path) * (GZIP_RATIO if source.path.suffix.lower() == ".gz" else 1)

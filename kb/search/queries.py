@@ -73,6 +73,10 @@ def read_queries(runs: list[QueryRun], options: Options, is_library_ion_trap: bo
                 yield pa.Table.from_batches(waiting)
                 waiting, n_peaks, size = [], 0, min(2 * size, PEAKS_A_BATCH)
         run.sha256 = sha256(run.source.path)
+        for decision in run.report.decisions:
+            log.info("%s: %s.", run.source.path.name, decision)
+        for warning in run.report.warnings:
+            log.warning("%s: %s", run.source.path.name, warning)
         for reason, n_left in run.report.left_out.items():
             log.info("%s: left out %s (%s).", run.source.path.name, f"{n_left:,}", reason)
     if waiting:

@@ -48,7 +48,7 @@ def test_real_files_are_what_their_suffixes_say(shared):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("run", b"\x01\xa1" + "Finnigan".encode("utf-16-le") + bytes(99), "vendor's raw data.*msconvert"),
+        ("run.raw", b"\x01\xa1" + bytes(99), "vendor's raw data.*msconvert"),
         ("run.wiff", b"\xd0\xcf\x11\xe0" + bytes(99), "vendor's raw data"),
         ("notes.md", b"# Notes\n\n> a quotation\nand some prose\n", "not in a format"),
         ("page.xml", b"<html></html>", "the root <html>"),
@@ -73,10 +73,12 @@ def test_an_archive_is_not_taken_for_its_member(tmp_path, kind):
         detect(archive)
 
 
-def test_a_vendor_folder_is_refused(tmp_path):
-    (tmp_path / "analysis.tdf").write_text("data")
+@pytest.mark.parametrize("part", ["run.d/analysis.baf", "run.d/AcqData/MSScan.bin", "run.raw/_FUNC001.DAT"])
+def test_other_vendors_folders_are_refused(tmp_path, part):
+    (tmp_path / part).parent.mkdir(parents=True)
+    (tmp_path / part).write_text("data")
     with pytest.raises(UserError, match="vendor's raw data"):
-        detect(tmp_path)
+        detect(tmp_path / part.partition("/")[0])
 
 
 def test_an_empty_file_of_ours_is_not_passed_over(tmp_path):

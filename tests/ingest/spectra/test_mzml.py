@@ -78,7 +78,7 @@ def usable_by_pyteomics(path, vocabulary):
         oracle.MzML(stream, use_index=False, cv=vocabulary) as reader,
     ):
         for each in reader:
-            if each["ms level"] == 2 and "profile spectrum" not in each and each["defaultArrayLength"]:
+            if each["ms level"] == 2 and each["defaultArrayLength"]:
                 precursor = each["precursorList"]["precursor"][0]
                 if "selectedIonList" in precursor:
                     yield each, precursor["selectedIonList"]["selectedIon"][0]
@@ -103,7 +103,7 @@ def test_real_files_agree_with_pyteomics(shared, offline_vocabulary):
             assert row["rt_seconds"] == time * {"minute": 60, "second": 1}[time.unit_info]
             mz, intensity = each["m/z array"].astype("f4"), each["intensity array"].astype("f4")
             order = np.argsort(mz, kind="stable")
-            order = order[intensity[order] > 0]
+            order = order[(intensity[order] > 0) & (mz[order] > 0)]
             assert (row["mz"], row["intensity"]) == (mz[order].tolist(), intensity[order].tolist())
 
 
@@ -166,9 +166,9 @@ def test_any_spelling_of_the_xml_gives_the_same_rows(read, monkeypatch, respell,
 def test_other_levels_are_neither_decoded_nor_counted(read):
     report, junk = Report(), array(b"junk", MZ, FLOAT64, ZLIB)
     others = [spectrum(level=1, arrays=junk), spectrum(level=3, arrays=junk)]
-    unusable = [spectrum(own=term(1000128)), spectrum(own=term(1000129)), spectrum(arrays="", length=0)]
-    assert [row["index"] for row in read(document(*others, *unusable, spectrum()), report)] == [5]
-    assert report.left_out == {spectra.PROFILE: 1, spectra.NEGATIVE_MODE: 1, spectra.NO_PEAKS: 1}
+    unusable = [spectrum(own=term(1000129)), spectrum(arrays="", length=0)]
+    assert [row["index"] for row in read(document(*others, *unusable, spectrum()), report)] == [4]
+    assert report.left_out == {spectra.NEGATIVE_MODE: 1, spectra.NO_PEAKS: 1}
 
 
 def test_parameter_groups(read):
@@ -249,7 +249,6 @@ def with_mz_array(*arguments):
         (document(spectrum())[:-150], r"line \d+: the XML is truncated"),
         (document(spectrum().replace("</scanList>", "")), r"line \d+: malformed"),
         (document(spectrum(own="<a>" * 70 + "</a>" * 70)), "deeper than"),
-        (document(spectrum(own=term(1000128))), "profile data: centroid it"),
         (document(spectrum(level=1)), "no usable MS2 spectra"),
         (document(), "no usable MS2 spectra"),
         (document(spectrum(scan=term(1000016, 5))), "'scan=7'.*minutes or seconds"),
@@ -263,7 +262,7 @@ def with_mz_array(*arguments):
         (with_mz_array(zlib.compress(bytes(16))[:-4], MZ, FLOAT64, ZLIB), "cut short"),
         (with_mz_array(zlib.compress(bytes(10**7)), MZ, FLOAT64, ZLIB), "more than the limit"),
     ],
-    ids=range(17),
+    ids=range(16),
 )
 def test_broken_files_are_refused(read, text, message):
     # A first spectrum beyond one chunk's reach keeps the preamble's parser from meeting the fault first.
