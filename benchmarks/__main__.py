@@ -7,7 +7,17 @@ from pathlib import Path
 
 from benchmarks.running import kb
 
-NAMES = ("reading", "cosine", "search", "large_search", "growth", "proteins", "browsing", "calibration")
+NAMES = (
+    "reading",
+    "cosine",
+    "search",
+    "large_search",
+    "growth",
+    "proteins",
+    "browsing",
+    "calibration",
+    "identification",
+)
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import psutil
 
 SAMPLING_SECONDS = 0.05
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 class Cost(NamedTuple):

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 import shutil
 import tempfile
 from collections import Counter
@@ -25,6 +26,7 @@ from kb.names import ENGINES, one_of, some
 log = logging.getLogger(__name__)
 
 _RESULT = "result-name.txt"
+_HIT = re.compile(rb"<search_hit|<domain|\t\d")  # As Comet, X!Tandem and Sage write one.
 _METHOD = __version__, 2  # The number rises when the same settings come to mean another search.
 
 
@@ -61,12 +63,15 @@ def identify(
     results = []
     for run, folder in folders.items():
         name, *notes = (folder / _RESULT).read_text(encoding="utf-8").split("\n")
-        results.append(folder / name)
+        if _has_hits(folder / name):
+            results += [folder / name, run.path]
+        else:
+            notes.append("matches no peptide, and is left out")
         for note in notes:
             log.warning("%s %s.", run.path.name, note)
-    return sorted(results) + [run.path for run in runs], [each.path for each in fastas] + list(
-        proteins.glob("decoys.*")
-    )
+    if not results:
+        raise UserError("No spectrum matches a peptide. Check the FASTA, the enzyme, the modifications and tolerances.")
+    return results, [each.path for each in fastas] + list(proteins.glob("decoys.*"))
 
 
 def search_runs(
@@ -93,6 +98,11 @@ def search_runs(
                 named.parent.rename(folders[run.name])
     shutil.rmtree(job.folder, ignore_errors=True)
     return len(pending)
+
+
+def _has_hits(result: Path) -> bool:
+    with result.open("rb") as file:
+        return any(_HIT.search(line) for line in file)
 
 
 def _of_role(paths: Sequence[Path], role: str) -> list[Source]:

@@ -26,12 +26,14 @@ _KINDS = (Kind(BY, False), Kind(BY, True), Kind(CZ, False), Kind(CZ, True))
 _CLEAR_GAIN = 1.5  # By which another kind must beat the one before it.
 _TYPICAL_MASS = 1500
 _RUNS_AT_ONCE = 100
+_HLA_LENGTHS = (9, 15)  # The commonest of each class. With no enzyme, only one is tried.
 
 
 def probed(job: Job, runs: Sequence[Run]) -> Iterator[tuple[Run, list[str]]]:
     """Each run as it should be searched, and what the user should know of that."""
     own = job.settings
     is_wide = _in_ppm(own.precursor_tolerance) > WIDE_PRECURSORS.ppm
+    usual_length = int(np.clip(_HLA_LENGTHS[own.lengths[1] > _HLA_LENGTHS[1]], *own.lengths))
     settings = replace(
         own,
         precursor_tolerance=WIDE_PRECURSORS,
@@ -39,7 +41,7 @@ def probed(job: Job, runs: Sequence[Run]) -> Iterator[tuple[Run, list[str]]]:
         missed_cleavages=min(own.missed_cleavages, 1),
         is_semi_specific=False,
         most_variable=1,
-        lengths=own.lengths if own.cleavage[0] else (own.lengths[0], min(own.lengths[0] + 2, own.lengths[1])),
+        lengths=own.lengths if own.cleavage[0] else (usual_length, usual_length),
         high_resolution=WIDE_FRAGMENTS,
     )
     for first in range(0, len(runs), _RUNS_AT_ONCE):

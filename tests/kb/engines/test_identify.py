@@ -86,3 +86,14 @@ def test_sage_accepts_nearly_as_many_psms_as_comet(base, shared):
     folder = shared / "pfuriosus"
     found = base.identify(folder / "part_c.mgf", dataset="one", fasta=folder / "pyro_crap_td.fasta")
     assert found.n_targets[0] >= 0.95 * 3568
+
+
+def test_a_raw_file_is_searched(base, shared):
+    base.identify(
+        shared / "vendor/small.RAW",
+        dataset="one",
+        fasta=shared / "fasta/crap_2015-01-30.fasta",
+        psm_fdr=1,
+        precursor_tolerance="3Da",
+    )
+    assert values(base, "select count(*) > 5 and bool_and(is_ion_trap) from psms") == [True]

@@ -49,13 +49,13 @@ def test_runs_are_searched_together_and_a_miscalibrated_one_is_put_right(base, t
         scan(form, error_ppm=30, peaks=[(mz * (1 + 25e-6), height) for mz, height in ladder(form)], number=n + 7)
         for n, form in enumerate(forms[20:])
     ]
-    for name, scans in (("good", [scan(form) for form in forms[:20]]), ("off", off)):
+    for name, scans in (("good", [scan(form) for form in forms[:20]]), ("off", off), ("blank", [scan("WWWWWWWWK")])):
         write_run(tmp_path / "in", name, scans).unlink()
     found = base.identify(tmp_path / "in", dataset="d", fasta=fasta, engine=engine)
     assert list(found.n_targets) == [20, 20]
     assert values(base, "select peptidoform from psm_provenance where is_accepted order by run, scan") == forms
     assert "off.mgf has precursor masses that are +30." in caplog.text and "+25.0 ppm" in caplog.text
-    assert "good.mgf" not in caplog.text
+    assert "good.mgf" not in caplog.text and "blank.mgf matches no peptide" in caplog.text
 
 
 @pytest.mark.parametrize("engine", ENGINES)
