@@ -51,7 +51,8 @@ The simulated study, {base.path}, library.mgf and library.sptxt are in {director
 @click.argument("directory", metavar="DIR", type=PATH)
 @click.option("--psms", required=True, type=click.IntRange(min=1), metavar="N", help="Spectra with a hit.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), metavar="S")
-def simulate(directory: Path, psms: int, seed: int) -> None:
+@click.option("--hard", is_flag=True, help="Add isoforms, rivals, chimeras, phosphosites, drift and bare scores.")
+def simulate(directory: Path, psms: int, seed: int, hard: bool) -> None:
     """Write a simulated study as real file formats, with its truth.
 
     DIR gets proteins.fasta, and a folder of spectra and results for each dataset.
@@ -63,7 +64,7 @@ def simulate(directory: Path, psms: int, seed: int) -> None:
     from kb.simulate import simulate as simulate_study
 
     with progress.step("Simulating", psms) as advance:
-        study = simulate_study(directory, psms, seed, progress=advance)
+        study = simulate_study(directory, psms, seed, progress=advance, hard=hard)
     say(f"Wrote {len(study.datasets)} simulated datasets to {directory}: {', '.join(study.datasets)}.")
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kb.simulate.hard_matches import HardEngine
 from kb.simulate.matches import UNKNOWN_SHARE, Engine, Run
 from kb.simulate.molecules import PLAIN, make_molecules
 from kb.simulate.peptides import Digest
 from kb.simulate.proteome import DECOY_PREFIX
-from kb.simulate.samples import Sample, observable, of_some_proteins
+from kb.simulate.samples import Sample, observable, of_some_proteins, with_phosphopeptides
 from kb.simulate.text import fill, write_rows
 
 PROTEOME_FASTA, POOL_FASTA = "proteins.fasta", "pool.fasta"
@@ -38,15 +39,17 @@ class Lysates:
 
     depth, handicap = 1, 0.0
 
-    def __init__(self, random: np.random.Generator, digest: Digest, psms: int) -> None:
+    def __init__(self, random: np.random.Generator, digest: Digest, psms: int, hard: bool = False) -> None:
         self.digest = digest
         n_precursors = max(FEWEST_PRECURSORS, int(psms * PRECURSORS_A_PSM * self.depth))
         self.whole = observable(random, digest, n_precursors)
+        if hard:
+            self.whole = with_phosphopeptides(random, digest, self.whole)
         # Chance matches avoid the observable peptides: the hardest case, since each makes a false precursor.
         is_unseen = np.ones(len(digest.starts), bool)
         is_unseen[self.whole.peptides] = False
         self.unseen = np.flatnonzero(is_unseen)
-        self.engine = Engine(digest, self.unseen, digest.proteins, self.handicap)
+        self.engine = (HardEngine if hard else Engine)(digest, self.unseen, digest.proteins, self.handicap)
 
     def searches(self, random: np.random.Generator, folder: Path, n_spectra: int) -> Iterator[Search]:
         sample = of_some_proteins(random, self.digest, self.whole, share=LYSATE_SHARE)

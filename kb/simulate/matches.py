@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ingest.peptides.masses import PROTON
 from kb.simulate.molecules import OXIDISED_FIRST, OXIDISED_LAST, PLAIN, Molecules, make_molecules
 from kb.simulate.peptides import Digest
-from kb.simulate.retention import retention_seconds
+from kb.simulate.retention import draw_elution, retention_seconds
 from kb.simulate.samples import Sample, draw_charges, draw_forms
 from kb.spectra.annotation import ISOTOPE
 
 UNKNOWN_SHARE, RIVAL_SHARE, CARBON_13_SHARE = 0.35, 0.02, 0.05
 PRECURSOR_ERROR_PPM, TOLERANCE_PPM = 2.0, 10.0
-_WINDOW = 0.9e-6 * TOLERANCE_PPM  # Leaves room for rounding in the files.
+WINDOW = 0.9e-6 * TOLERANCE_PPM  # Leaves room for rounding in the files.
 N_HITS = 3
 
 TRUTH = pa.schema(
@@ -31,6 +32,54 @@ TRUTH = pa.schema(
         ("is_decoy", pa.bool_()),
     ]
 )
+HARD_TRUTH = pa.schema(
+    [
+        *TRUTH,
+        ("is_wrong_site", pa.bool_()),
+        ("is_rival", pa.bool_()),
+        ("second_peptidoform", pa.string()),
+        ("second_charge", pa.int32()),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A run's systematic mass error."""
+
+    offset: float
+    along_time: float
+    along_mz: float
+
+    def ppm(self, rt_seconds: np.ndarray, mz: np.ndarray) -> np.ndarray:
+        return (
+            self.offset + self.along_time * np.tanh(rt_seconds / 1800 - 1.5) + self.along_mz * np.tanh(mz / 500 - 1.5)
+        )
+
+
+@dataclass(frozen=True)
+class Complications:
+    """What only the runs of a hard study have."""
+
+    is_hidden: np.ndarray  # For each residue of the origins, whether the bond before it gives no ions.
+    fragment_drift: Drift
+    # Of each spectrum's best hit:
+    is_wrong_site: np.ndarray
+    is_rival: np.ndarray
+    # One row a co-isolated peptide:
+    second_rows: np.ndarray
+    seconds: Molecules
+    second_charges: np.ndarray
+    second_signals: np.ndarray
+
+    def truth(self) -> dict[str, pa.Array]:
+        rows = pc.index_in(np.arange(len(self.is_rival)), pa.array(self.second_rows))
+        return {
+            "is_wrong_site": pa.array(self.is_wrong_site),
+            "is_rival": pa.array(self.is_rival),
+            "second_peptidoform": self.seconds.peptidoforms.take(rows),
+            "second_charge": pa.array(self.second_charges, pa.int32()).take(rows),
+        }
 
 
 @dataclass(frozen=True)
@@ -51,6 +100,8 @@ class Run:
     proteins: pa.Array
     is_decoy: np.ndarray
     e_values: np.ndarray
+    bare_scores: np.ndarray | None = None  # If given, all that the search reports.
+    hard: Complications | None = None
 
     def truth(self, dataset: str) -> pa.Table:
         n = len(self.scans)
@@ -66,8 +117,9 @@ class Run:
                 "peptidoform": self.hits.peptidoforms.take(np.arange(n) * N_HITS),
                 "is_correct": self.is_correct,
                 "is_decoy": self.is_decoy[::N_HITS],
+                **(self.hard.truth() if self.hard else {}),
             },
-            schema=TRUTH,
+            schema=HARD_TRUTH if self.hard else TRUTH,
         )
 
 
@@ -99,7 +151,8 @@ class Engine:
         digest, is_known = self._digest, random.random(n) >= unknown_share
         peptides, forms, charges, signals = self._origins(random, sample, is_known, drawn)
         is_decoy = ~is_known & (random.random(n) < 0.5)
-        rt_seconds = retention_seconds(random, make_molecules(digest, peptides, forms, is_decoy), is_known)
+        elution = draw_elution(random, make_molecules(digest, peptides, forms, is_decoy), is_known)
+        rt_seconds = retention_seconds(random, elution)
         order = np.argsort(rt_seconds, kind="stable")
         is_known, peptides, forms, charges, signals, is_decoy = (
             column[order] for column in (is_known, peptides, forms, charges, signals, is_decoy)
@@ -112,7 +165,7 @@ class Engine:
         peptides = np.column_stack([peptides, self._neighbours(random, peptides, measured)])
         forms = np.column_stack([forms, np.full((n, N_HITS - 1), PLAIN)])
         is_decoy = np.column_stack([is_decoy, random.random((n, N_HITS - 1)) < 0.5])
-        fits = np.abs(measured / digest.masses[peptides[:, 1]] - 1) < _WINDOW
+        fits = np.abs(measured / digest.masses[peptides[:, 1]] - 1) < WINDOW
         e_values = self._e_values(random, peptides[:, 0], signals, is_known, fits)
         self._add_rivals(random, peptides, forms, is_decoy, e_values)
         ranking = np.argsort(e_values, axis=1, kind="stable")
@@ -153,7 +206,7 @@ class Engine:
 
     def _neighbours(self, random: np.random.Generator, own: np.ndarray, masses: np.ndarray) -> np.ndarray:
         """Two other peptides within the tolerance or, where the database is too sparse, next to it."""
-        low, high = (np.searchsorted(self._masses, masses * (1 + side * _WINDOW)) for side in (-1, 1))
+        low, high = (np.searchsorted(self._masses, masses * (1 + side * WINDOW)) for side in (-1, 1))
         width = np.maximum(high - low, N_HITS)
         low = ((low + high - width) // 2).clip(0, len(self._wrong) - width)
         steps = random.integers(width)[:, None] + np.arange(N_HITS)

@@ -7,16 +7,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ingest.peptides.peptidoform import modification_mass
-from kb.simulate.peptides import LONGEST, MASSES, Digest, ranges
+from kb.simulate.peptides import ACCEPTORS, LONGEST, MASSES, Digest, ranges
 from kb.spectra.arrays import offsets_of
 
 # A form has one variable modification at most. The two oxidised forms differ only in their site.
 PLAIN, OXIDISED_FIRST, OXIDISED_LAST, ACETYLATED, DEAMIDATED = FORMS = range(5)
+PHOSPHORYLATED = len(FORMS)  # At the first S, T or Y; the forms after it, at the later ones. Only in hard studies.
 # Each modification's name and residue; none for the N-terminus.
-MODIFICATIONS = (("Carbamidomethyl", "C"), ("Oxidation", "M"), ("Deamidated", "N"), ("Acetyl", ""))
-_CARBAMIDOMETHYL, _OXIDATION, _DEAMIDATION, _ACETYL = range(4)
+USUAL_MODIFICATIONS = (("Carbamidomethyl", "C"), ("Oxidation", "M"), ("Deamidated", "N"), ("Acetyl", ""))
+PHOSPHORYLATIONS = tuple(("Phospho", chr(letter)) for letter in ACCEPTORS)
+MODIFICATIONS = USUAL_MODIFICATIONS + PHOSPHORYLATIONS
+_CARBAMIDOMETHYL, _OXIDATION, _DEAMIDATION, _ACETYL, _PHOSPHO = range(5)
 _SHIFTS = np.array([modification_mass(name) for name, _ in MODIFICATIONS])
-_FORM_SHIFTS = np.r_[0, _SHIFTS[[_OXIDATION, _OXIDATION, _ACETYL, _DEAMIDATION]]]
+_FORM_SHIFTS = np.r_[0, _SHIFTS[[_OXIDATION, _OXIDATION, _ACETYL, _DEAMIDATION] + [_PHOSPHO] * LONGEST]]
 # Every modification at every position, 0 being the N-terminus.
 SITES = [(position, *each) for position in range(LONGEST + 1) for each in MODIFICATIONS]
 
@@ -34,8 +37,10 @@ class Molecules:
 
 def has_site(digest: Digest, peptides: np.ndarray, forms: np.ndarray) -> np.ndarray:
     """Whether each peptide can take its form. Its decoy can exactly when it can."""
-    return (digest.n_methionines[peptides] >= np.array([0, 1, 2, 0, 0])[forms]) & (
-        digest.n_asparagines[peptides] >= (forms == DEAMIDATED)
+    return (
+        (digest.n_methionines[peptides] >= (forms == OXIDISED_FIRST) + 2 * (forms == OXIDISED_LAST))
+        & (digest.n_asparagines[peptides] >= (forms == DEAMIDATED))
+        & (digest.n_acceptors[peptides] > forms - PHOSPHORYLATED)
     )
 
 
@@ -55,13 +60,18 @@ def make_molecules(digest: Digest, peptides: np.ndarray, forms: np.ndarray, is_d
         _OXIDATION: np.r_[first(methionines, OXIDISED_FIRST), last_methionines],
         _DEAMIDATION: first(asparagines, DEAMIDATED),
     }
+    if (has_phosphate := forms >= PHOSPHORYLATED).any():
+        acceptors = np.flatnonzero(np.isin(letters, ACCEPTORS))
+        sites = acceptors[(np.searchsorted(acceptors, offsets[:-1]) + forms - PHOSPHORYLATED)[has_phosphate]]
+        modified |= {kind: sites[letters[sites] == letter] for kind, letter in enumerate(ACCEPTORS, _PHOSPHO)}
     residue_masses, marked = MASSES[letters], letters.copy()
     for kind, places in modified.items():
         residue_masses[places] += _SHIFTS[kind]
         if kind != _ACETYL:
             marked[places] = ord(str(kind))  # A digit, which no modification's name holds.
     peptidoforms = _strings(offsets, marked)
-    for kind, (name, residue) in enumerate(MODIFICATIONS[:_ACETYL]):
+    for kind in modified.keys() - {_ACETYL}:
+        name, residue = MODIFICATIONS[kind]
         peptidoforms = pc.replace_substring(peptidoforms, str(kind), f"{residue}[{name}]")
     prefixes = pc.if_else(forms == ACETYLATED, "[Acetyl]-", "")
     return Molecules(

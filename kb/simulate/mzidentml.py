@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ingest.peptides.masses import PROTON
 from ingest.peptides.peptidoform import modification_mass, unimod_id
 from kb.simulate.matches import N_HITS, Run
-from kb.simulate.molecules import MODIFICATIONS, SITES
+from kb.simulate.molecules import MODIFICATIONS, SITES, USUAL_MODIFICATIONS
 from kb.simulate.mzml import NATIVE_ID
 from kb.simulate.text import fill, fixed, joined, scientific, write_rows
 
@@ -115,7 +115,7 @@ def _protocol(database: str, runs: Sequence[Run]) -> str:
             f'<SearchModification fixedMod="{str(residue == "C").lower()}" '
             f'massDelta="{modification_mass(name)}" residues="{residue or "."}">'
             f"{'' if residue else at_terminus}{_unimod(name)}</SearchModification>"
-            for name, residue in MODIFICATIONS
+            for name, residue in (MODIFICATIONS if runs[0].hard else USUAL_MODIFICATIONS)
         ),
     )
 

@@ -12,6 +12,7 @@ from kb.spectra.arrays import offsets_of
 
 SHORTEST, LONGEST, MISSED_CLEAVAGES = 7, 35, 2
 PROTEINS_A_BLOCK = 1000
+ACCEPTORS = list(b"STY")
 
 MASSES = np.zeros(256)
 MASSES[[ord(letter) for letter in RESIDUE_MASSES]] = list(RESIDUE_MASSES.values())
@@ -30,6 +31,7 @@ class Digest:
     masses: np.ndarray  # With carbamidomethylated cysteines.
     n_methionines: np.ndarray
     n_asparagines: np.ndarray
+    n_acceptors: np.ndarray  # Of a phosphate.
     owner_offsets: np.ndarray
     owners: np.ndarray  # The proteins that hold each peptide.
 
@@ -63,9 +65,12 @@ def make_digest(proteome: Proteome) -> Digest:
     keys, owners = keys[order], owners[order]
     is_new = np.r_[True, keys[1:] != keys[:-1]]
     is_kept = is_new | np.r_[True, owners[1:] != owners[:-1]]
-    starts, lengths, missed, masses, methionines, asparagines = (column[order[is_new]] for column in columns)
+    starts, lengths, missed, masses, *counts = (column[order[is_new]] for column in columns)
+    methionines, asparagines, acceptors = counts
     owner_offsets = np.flatnonzero(np.r_[is_new[is_kept], True])
-    return Digest(proteome, starts, lengths, missed, masses, methionines, asparagines, owner_offsets, owners[is_kept])
+    return Digest(
+        proteome, starts, lengths, missed, masses, methionines, asparagines, acceptors, owner_offsets, owners[is_kept]
+    )
 
 
 def _cleave(proteome: Proteome, first_protein: int) -> tuple[np.ndarray, ...]:
@@ -100,4 +105,5 @@ def _cleave(proteome: Proteome, first_protein: int) -> tuple[np.ndarray, ...]:
         summed(_NANODALTONS[text]) / 1e9 + WATER,
         summed(text == ord("M")).astype(np.int8),
         summed(text == ord("N")).astype(np.int8),
+        summed(np.isin(text, ACCEPTORS)).astype(np.int8),
     )

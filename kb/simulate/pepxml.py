@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from ingest.peptides.masses import HYDROGEN, PROTON, RESIDUE_MASSES
 from ingest.peptides.peptidoform import modification_mass
-from kb.simulate.matches import N_HITS, Run
-from kb.simulate.molecules import SITES, Molecules
+from kb.simulate.hard_matches import HARD_TOLERANCE_PPM
+from kb.simulate.matches import N_HITS, TOLERANCE_PPM, Run
+from kb.simulate.molecules import PHOSPHORYLATIONS, SITES, Molecules
 from kb.simulate.text import fill, fixed, joined, scientific, write_rows
 
 _START = """<?xml version="1.0" encoding="UTF-8"?>
@@ -26,8 +27,9 @@ precursor_mass_type="monoisotopic" fragment_mass_type="monoisotopic" search_id="
 <aminoacid_modification aminoacid="C" massdiff="57.021464" mass="160.030649" variable="N"/>
 <aminoacid_modification aminoacid="M" massdiff="15.994915" mass="147.035400" variable="Y"/>
 <aminoacid_modification aminoacid="N" massdiff="0.984016" mass="115.026943" variable="Y"/>
+{phosphorylations}\
 <terminal_modification terminus="N" massdiff="42.010565" mass="43.018390" variable="Y" protein_terminus="N"/>
-<parameter name="peptide_mass_tolerance" value="10.0"/>
+<parameter name="peptide_mass_tolerance" value="{tolerance}"/>
 <parameter name="isotope_error" value="1"/>
 <parameter name="simulated" value="true"/>
 </search_summary>
@@ -40,19 +42,27 @@ precursor_neutral_mass="{mass}" assumed_charge="{charge}" index="{index}" retent
 """
 _HIT = """<search_hit hit_rank="{rank}" peptide="{sequence}" protein="{protein}" \
 num_tot_proteins="{n_proteins}" calc_neutral_pep_mass="{mass}" massdiff="{difference}" num_tol_term="2">
-{alternatives}{modifications}<search_score name="xcorr" value="{xcorr}"/>
-<search_score name="spscore" value="{spscore}"/>
+{alternatives}{modifications}{scores}</search_hit>
+"""
+_BARE_SCORE = '<search_score name="xcorr" value="{xcorr}"/>\n'
+_OTHER_SCORES = """<search_score name="spscore" value="{spscore}"/>
 <search_score name="sprank" value="{rank}"/>
 <search_score name="expect" value="{expect}"/>
-</search_hit>
 """
+_PHOSPHORYLATIONS = "".join(
+    f'<aminoacid_modification aminoacid="{residue}" massdiff="{modification_mass(name):.6f}" '
+    f'mass="{RESIDUE_MASSES[residue] + modification_mass(name):.6f}" variable="Y"/>\n'
+    for name, residue in PHOSPHORYLATIONS
+)
 
 
 def write(folder: Path, name: str, database: str, runs: Sequence[Run]) -> None:
     with (folder / f"{name}.pep.xml").open("wb") as file:
         file.write(_START.format(name=name).encode())
         for run in runs:
-            file.write(_SUMMARY.format(name=run.name, database=database).encode())
+            more, tolerance = (_PHOSPHORYLATIONS, HARD_TOLERANCE_PPM) if run.hard else ("", TOLERANCE_PPM)
+            summary = _SUMMARY.format(name=run.name, database=database, phosphorylations=more, tolerance=tolerance)
+            file.write(summary.encode())
             write_rows(file, _queries(run))
             file.write(b"</msms_run_summary>\n")
         file.write(b"</msms_pipeline_analysis>\n")
@@ -60,10 +70,10 @@ def write(folder: Path, name: str, database: str, runs: Sequence[Run]) -> None:
 
 def _queries(run: Run) -> pa.Array:
     n, masses = len(run.scans), (run.precursor_mz - PROTON) * run.charges
-    xcorr, others = 1.2 * run.e_values**-0.05, pc.list_slice(run.proteins, 1)
+    ranks, others = np.tile(np.arange(1, N_HITS + 1), n), pc.list_slice(run.proteins, 1)
     hits = fill(
         _HIT,
-        rank=np.tile(np.arange(1, N_HITS + 1), n),
+        rank=ranks,
         sequence=run.hits.sequences,
         protein=pc.list_element(run.proteins, 0),
         n_proteins=run.proteins.value_lengths(),
@@ -71,9 +81,7 @@ def _queries(run: Run) -> pa.Array:
         difference=fixed(np.repeat(masses, N_HITS) - run.hits.masses, 6),
         alternatives=joined(others.offsets, fill('<alternative_protein protein="{name}"/>\n', name=others.values)),
         modifications=_modifications(run.hits),
-        xcorr=fixed(xcorr, 3),
-        spscore=fixed(xcorr * 90, 1),
-        expect=scientific(run.e_values, 2),
+        scores=_scores(run, ranks),
     )
     return fill(
         _QUERY,
@@ -84,6 +92,19 @@ def _queries(run: Run) -> pa.Array:
         index=np.arange(1, n + 1),
         rt=fixed(run.rt_seconds, 2),
         hits=joined(np.arange(n + 1) * N_HITS, hits),
+    )
+
+
+def _scores(run: Run, ranks: np.ndarray) -> pa.Array:
+    if run.bare_scores is not None:
+        return fill(_BARE_SCORE, xcorr=fixed(run.bare_scores, 3))
+    xcorr = 1.2 * run.e_values**-0.05
+    return fill(
+        _BARE_SCORE + _OTHER_SCORES,
+        xcorr=fixed(xcorr, 3),
+        spscore=fixed(xcorr * 90, 1),
+        rank=ranks,
+        expect=scientific(run.e_values, 2),
     )
 
 

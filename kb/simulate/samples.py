@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kb.simulate.molecules import FORMS, PLAIN, has_site
+from kb.simulate.molecules import FORMS, PHOSPHORYLATED, PLAIN, has_site
 from kb.simulate.peptides import Digest
 
 # Each form's usual signal beside the plain peptide's, where the peptide has a site for it.
@@ -14,6 +14,7 @@ SECOND_CHARGE_SIGNAL, MISSED_CLEAVAGE_SIGNAL = 0.3, 0.35
 # The commonest precursor is seen at most this many times as often as the rarest.
 DYNAMIC_RANGE = 300
 ZIPF_EXPONENT = 0.75
+PHOSPHO_SHARE, ISOMER_SHARE, ISOMER_SIGNAL = 0.25, 0.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,30 @@ def observable(random: np.random.Generator, digest: Digest, n_precursors: int) -
     # Chances go by rank, so that studies of every size are equally skewed and saturated.
     relative = np.minimum((len(best) / np.arange(1, len(best) + 1)) ** ZIPF_EXPONENT, DYNAMIC_RANGE)
     return Sample(peptides[best], forms[best], charges[best], relative)
+
+
+def with_phosphopeptides(random: np.random.Generator, digest: Digest, whole: Sample) -> Sample:
+    """Some peptides bear a phosphate in place of their plain form, and some of those at either of two sites."""
+    peptides, rows = np.unique(whole.peptides, return_inverse=True)
+    n_sites = digest.n_acceptors[peptides].clip(1)
+    first = draw_phosphates(random, digest, peptides)
+    second = PHOSPHORYLATED + (first - PHOSPHORYLATED + random.integers(1, n_sites.clip(2))) % n_sites
+    has_isomer = (first != PLAIN) & (n_sites > 1) & (random.random(len(peptides)) < ISOMER_SHARE)
+    is_plain = whole.forms == PLAIN
+    isomers = np.flatnonzero(is_plain & has_isomer[rows])
+    return Sample(
+        np.r_[whole.peptides, whole.peptides[isomers]],
+        np.r_[np.where(is_plain, first[rows], whole.forms), second[rows[isomers]]],
+        np.r_[whole.charges, whole.charges[isomers]],
+        np.r_[whole.weights, ISOMER_SIGNAL * whole.weights[isomers]],
+    )
+
+
+def draw_phosphates(random: np.random.Generator, digest: Digest, peptides: np.ndarray) -> np.ndarray:
+    """Forms that are plain, or phosphorylated at any one site."""
+    n_sites = digest.n_acceptors[peptides]
+    has_phosphate = (n_sites > 0) & (random.random(len(peptides)) < PHOSPHO_SHARE)
+    return np.where(has_phosphate, PHOSPHORYLATED + random.integers(n_sites.clip(1)), PLAIN)
 
 
 def of_some_proteins(

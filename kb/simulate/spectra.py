@@ -6,6 +6,7 @@ import numpy as np
 
 from ingest.peptides.masses import PROTON, WATER
 from kb.simulate.matches import Run
+from kb.simulate.molecules import Molecules
 from kb.spectra.annotation import AMMONIA, CARBON_MONOXIDE, ISOTOPE
 from kb.spectra.arrays import kernel
 from kb.spectra.fingerprints import mix
@@ -40,17 +41,43 @@ class PeakLists(NamedTuple):
 
 def acquire(random: np.random.Generator, run: Run) -> PeakLists:
     """A spectrum of no known peptide has its best hit's ions in a pattern of its own, strong or faint."""
-    n, origins = len(run.scans), run.origins
+    n, hard = len(run.scans), run.hard
     is_faint = ~run.is_known & (random.random(n) >= PLAUSIBLE_SHARE)
     seeds = random.integers(0, 2**63, n).astype(np.uint64)
     patterns = np.where(run.is_known, run.charges.astype(np.uint64), seeds)
-    heights = np.where(is_faint, 120, 2500 * np.exp(0.55 * run.signals))
+    heights = np.where(is_faint, 120, _heights(run.signals))
     n_noise = FEWEST_NOISE_PEAKS + random.negative_binomial(4, 0.13, n) + 15 * is_faint
-    size = len(origins.letters) * len(_IONS) + n_noise.sum()
+    is_hidden = hard.is_hidden if hard else None
+    rows, mz, intensity = _peaks(run.origins, run.charges, patterns, seeds, heights, n_noise, is_hidden)
+    if hard:
+        charges, seeds = hard.second_charges, random.integers(0, 2**63, len(hard.second_rows)).astype(np.uint64)
+        heights, n_noise = _heights(hard.second_signals), np.zeros_like(charges)
+        owners, more_mz, more = _peaks(hard.seconds, charges, charges.astype(np.uint64), seeds, heights, n_noise)
+        rows, mz, intensity = np.r_[rows, hard.second_rows[owners]], np.r_[mz, more_mz], np.r_[intensity, more]
+        mz *= 1 + 1e-6 * hard.fragment_drift.ppm(run.rt_seconds[rows], mz)
+    return _in_order(n, rows, mz, intensity)
+
+
+def _heights(signals: np.ndarray) -> np.ndarray:
+    return 2500 * np.exp(0.55 * signals)
+
+
+def _peaks(
+    molecules: Molecules,
+    charges: np.ndarray,
+    patterns: np.ndarray,
+    seeds: np.ndarray,
+    heights: np.ndarray,
+    n_noise: np.ndarray,
+    is_hidden: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each peak's molecule, m/z and intensity."""
+    size = len(molecules.letters) * len(_IONS) + n_noise.sum()
     rows, mz, intensity = np.empty(size, np.uint16), np.empty(size), np.empty(size)
-    residues = origins.offsets, origins.letters, origins.residue_masses
-    count = _fragment(*residues, run.charges, patterns, seeds, heights, n_noise, rows, mz, intensity)
-    return _in_order(n, rows[:count], mz[:count], intensity[:count])
+    is_hidden = np.zeros(len(molecules.letters), bool) if is_hidden is None else is_hidden
+    residues = molecules.offsets, molecules.letters, molecules.residue_masses, is_hidden
+    count = _fragment(*residues, charges, patterns, seeds, heights, n_noise, rows, mz, intensity)
+    return rows[:count], mz[:count], intensity[:count]
 
 
 def _in_order(n: int, rows: np.ndarray, mz: np.ndarray, intensity: np.ndarray) -> PeakLists:
@@ -83,6 +110,7 @@ def _fragment(
     offsets: np.ndarray,
     letters: np.ndarray,
     masses: np.ndarray,
+    is_hidden: np.ndarray,
     charges: np.ndarray,
     patterns: np.ndarray,
     seeds: np.ndarray,
@@ -109,7 +137,7 @@ def _fragment(
                 usual *= heights[row] * (4.0 if charge == 2 and charges[row] > 2 else 1.0)
                 value = usual * np.exp(ease + 0.6 * _normal(pattern) + REPLICATE_SPREAD * _normal(luck))
                 at = (((whole - prefix) if is_y else prefix) + shift) / charge + PROTON
-                if value > DETECTION_LIMIT and LOWEST_MZ < at < HIGHEST_MZ:
+                if value > DETECTION_LIMIT and LOWEST_MZ < at < HIGHEST_MZ and not is_hidden[cut]:
                     luck = mix(luck, np.uint64(0))
                     mz[count] = at * (1 + FRAGMENT_ERROR_PPM * 1e-6 * _normal(luck))
                     rows[count], intensity[count] = row, value

@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 from ingest.errors import UserError
 from kb.simulate import mgf, mzidentml, mzml, pepxml
 from kb.simulate.experiments import KINDS, PROTEOME_FASTA, SPECTRA_A_RUN, split
-from kb.simulate.matches import TRUTH
+from kb.simulate.hard_matches import with_bare_scores
+from kb.simulate.hard_proteome import make_hard_proteome
+from kb.simulate.matches import HARD_TRUTH, TRUTH
 from kb.simulate.peptides import make_digest
 from kb.simulate.proteome import make_proteome
 from kb.simulate.spectra import acquire
@@ -42,13 +44,15 @@ def simulate(
     sample: int = 0,
     sized_for: int | None = None,
     progress: Callable[[int], None] | None = None,
+    hard: bool = False,
 ) -> Study:
     """Write `psms` spectra with their hits into a new or empty folder.
 
     The proteome and its observable precursors follow from `seed`, `proteins` and `sized_for` (by default
     `psms`); another `sample` draws other datasets from them, under other names. `kind` is "lysate",
     "purification" or "synthetic". `files` is "comet" (MGF and pepXML) or "msgf" (mzML and mzIdentML); by
-    default every fourth dataset has the second. `progress` is given each run's number of spectra.
+    default every fourth dataset has the second. `progress` is given each run's number of spectra. `hard`
+    adds isoforms, isobaric rivals, co-isolated peptides, phosphopeptides, mass drift and bare scores.
     """
     _check_least(1, psms=psms, datasets=datasets, sized_for=sized_for)
     _check_least(0, seed=seed, sample=sample)
@@ -56,23 +60,29 @@ def simulate(
     for name, value, choices in (("kind", kind, list(KINDS)), ("files", files or "comet", list(WRITERS))):
         if value not in choices:
             raise UserError(f"{name} cannot be {value!r}. Choose from {', '.join(choices)}.")
+    if hard and kind == "synthetic":
+        raise UserError(
+            "A synthetic study cannot be hard, since a pool has no isoforms or rivals. Choose another kind."
+        )
     # A pool's search is held in memory whole, so a large synthetic study has more pools, not larger ones.
     n_datasets = datasets or max(DEFAULT_DATASETS, math.ceil(psms / SPECTRA_A_RUN) * (kind == "synthetic"))
     prefix = f"simulated_{sample}_" if sample else "simulated_"
     sizes = {f"{prefix}{number}": size for number, size in enumerate(split(psms, n_datasets), 1)}
 
-    with _staged(directory) as stage, pq.ParquetWriter(stage / TRUTH_PSMS, TRUTH) as truth:
+    with _staged(directory) as stage, pq.ParquetWriter(stage / TRUTH_PSMS, HARD_TRUTH if hard else TRUTH) as truth:
         scale, random = sized_for or psms, np.random.default_rng([seed, 0])
-        proteome = make_proteome(random, proteins or int(max(200, min(scale / 10, 20 * scale**0.5))))
+        n_proteins = proteins or int(max(200, min(scale / 10, 20 * scale**0.5)))
+        proteome = (make_hard_proteome if hard else make_proteome)(random, n_proteins)
         proteome.write_fasta(stage / PROTEOME_FASTA)
         pq.write_table(proteome.truth(), stage / TRUTH_PROTEINS)
-        experiment = KINDS[kind](random, make_digest(proteome), scale)
+        experiment = KINDS[kind](random, make_digest(proteome), scale, hard)
         for number, (name, size) in enumerate(sizes.items()):
             folder, random = stage / name, np.random.default_rng([seed, 1 + sample, number])
             folder.mkdir()
             write_spectra, write_results = WRITERS[files or ("msgf" if number % 4 == 3 else "comet")]
             for database, runs in experiment.searches(random, folder, size):
-                write_results(folder, runs[0].name, database, runs)
+                is_bare = hard and number % 4 in (1, 2)
+                write_results(folder, runs[0].name, database, with_bare_scores(random, runs) if is_bare else runs)
                 for run in runs:
                     write_spectra(folder, run, acquire(random, run))
                     truth.write_table(run.truth(name))
