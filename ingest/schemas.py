@@ -58,6 +58,7 @@ PSMS = pa.schema(
         ("proteins", pa.list_(pa.string())),  # Identifiers (a FASTA header's first word), as reported.
         ("is_decoy", pa.bool_()),  # The file's own flag (true: all proteins are decoys); null if it has none.
         ("scores", pa.map_(pa.string(), pa.float64())),
+        ("site_probability", pa.float32()),  # That all its modification sites are right, where the file says.
     ]
 )
 

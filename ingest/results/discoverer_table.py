@@ -15,6 +15,7 @@ from ingest.peptides.written import Written
 from ingest.report import Report
 from ingest.results.hit_rows import Found, HitRow, QueryRow
 from ingest.results.hits import Block
+from ingest.results.sites import all_right, in_percent
 from ingest.results.tables import Cells, read_table
 from ingest.spectra.mobility import INVERSE_MOBILITY
 
@@ -38,6 +39,12 @@ SCORES = {
 }
 VOLTAGES = ("compvoltagev", "compensationvoltagev", "compensationvoltage", "cv")
 
+_SITE_COLUMNS = (
+    "ptmrsbestsiteprobabilities",
+    "phosphorsbestsiteprobabilities",
+    "ptmrsphosphositeprobabilities",
+    "phosphorssiteprobabilities",
+)
 _RESTATED = (
     r".*(?:mh\W|mhplus|delta|δ|apex|inject|original|average|sequence|modifications \(all|modifications in master"
     r"|decoy.p(?:sms|eptides.matched)).*"
@@ -110,21 +117,30 @@ def _row(is_of_decoys: bool, cells: Cells) -> Found:
     proteins = cells.names(column("proteinaccessions", "masterproteinaccessions", "proteingroupaccessions"))
     names = {name: SCORES[key] for key, name in column.items() if key in SCORES}
     stated = cells.positive(column("theomhplusda", "theomhda"))
+    annotated = cells[column("annotatedsequence", "sequence")]
+    peptide = _peptide(annotated, cells["modifications"], stated)
+    sites = cells.get(column(*_SITE_COLUMNS), "")
+    n_lost = len(_letters(annotated)) - len(peptide.sequence) if sites else 0
     return query, HitRow(
-        _peptide(cells[column("annotatedsequence", "sequence")], cells["modifications"], stated),
+        peptide,
         cells.whole("charge"),
         [PREFIX + name.removeprefix(PREFIX) for name in proteins] if is_decoy else proteins,
         {names[name]: value for name, value in cells.scores(names).items()},
         is_decoy,
         cells.whole(column("searchenginerank", "rank")),
         stated,
+        all_right(peptide, in_percent(sites, n_lost)) if sites else None,
     )
+
+
+def _letters(annotated: str) -> str:
+    return flanked[1] if (flanked := _FLANKED.fullmatch(annotated)) else annotated
 
 
 @lru_cache(maxsize=65536)
 def _peptide(annotated: str, modifications: str, stated: float | None) -> Written:
     """A modified residue is in lower case, as is the one next to a modified terminus."""
-    letters = flanked[1] if (flanked := _FLANKED.fullmatch(annotated)) else annotated
+    letters = _letters(annotated)
     if not letters.isalpha():
         raise ValueError(f"{annotated[:60]!r} is not a sequence")
     if _LABELLED.search(modifications):

@@ -36,6 +36,7 @@ class HitRow(NamedTuple):
     is_decoy: bool | None = None
     rank: int | None = None  # By default, its place among its query's hits.
     stated_mass: float | None = None  # The peptide's calculated mass or m/z, as the report's `stated_as` says.
+    site_probability: float | None = None
 
 
 Found = tuple[QueryRow, HitRow]
@@ -63,7 +64,7 @@ def in_blocks(found: Iterable[Found]) -> Iterator[Block]:
 
 def _block(queries: list[QueryRow], hits: list[tuple[int, HitRow]]) -> Block:
     rows, own = zip(*hits, strict=True)
-    peptides, charges, proteins, scores, flags, ranks, stated = zip(*own, strict=True)
+    peptides, charges, proteins, scores, flags, ranks, stated, sites = zip(*own, strict=True)
     columns = dict(zip(QueryRow._fields, zip(*queries, strict=True), strict=True))
     observed = columns.pop("observed_mz")
     maps = pa.array(scores, PSMS.field("scores").type)
@@ -77,4 +78,5 @@ def _block(queries: list[QueryRow], hits: list[tuple[int, HitRow]]) -> Block:
         proteins,
         flags,
         maps,
+        sites,
     )

@@ -39,6 +39,7 @@ class Hits(NamedTuple):
     proteins: Sequence[list[str]]
     is_decoy: Sequence[bool | None]
     scores: pa.MapArray
+    site_probability: Sequence[float | None] | None = None
 
 
 Block = tuple[Queries, Hits]

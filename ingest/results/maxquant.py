@@ -8,6 +8,7 @@ from ingest.peptides.notations import written
 from ingest.report import Report
 from ingest.results.hit_rows import Found, HitRow, QueryRow
 from ingest.results.hits import Block
+from ingest.results.sites import all_right, marked
 from ingest.results.tables import Cells, read_table
 from ingest.spectra.mobility import INVERSE_MOBILITY
 
@@ -39,11 +40,13 @@ def _row(cells: Cells) -> Found:
         component=2 if cells.get("type") == "MULTI-SECPEP" else None,  # A second peptide, from what the first left.
         label_state=cells.whole("labeling state"),
     )
+    peptide = written(cells["modified sequence"])
     return query, HitRow(
-        written(cells["modified sequence"]),
+        peptide,
         cells.whole("charge"),
         [name.removeprefix("CON__") for name in cells.names("proteins")],
         scores,
         cells.flag("reverse") or cells.flag("decoy") or False,
         stated_mass=calculated_mz,
+        site_probability=all_right(peptide, (marked(text) for _, text in cells.matching(".* probabilities"))),
     )

@@ -11,6 +11,7 @@ from ingest.peptides.conventions import MZ
 from ingest.report import Report
 from ingest.results.hits import Block, Hits, Queries, grouped, score_maps
 from ingest.results.mzidentml_peptides import Peptides
+from ingest.results.mzidentml_sites import site_probabilities
 from ingest.results.mzidentml_spectra import describe
 from ingest.results.xml_account import Account
 from ingest.spectra.batches import known
@@ -160,6 +161,7 @@ class _Reader:
             [found[0] for found in evidence],
             [found[1] for found in evidence],
             score_maps(names, texts, rows, len(items)),
+            site_probabilities(markup, tags, rows, names, peptides),
         )
 
     def _merged(self, keys: list[str], peptide: str | None) -> Evidence:

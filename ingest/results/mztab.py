@@ -15,6 +15,7 @@ from ingest.report import Report
 from ingest.results.hit_rows import Found, HitRow, QueryRow, in_blocks
 from ingest.results.hits import Block
 from ingest.results.scores import kind_of
+from ingest.results.sites import Sites, all_right
 from ingest.results.tables import Cells, index_in, read_rows
 from ingest.spectra.batches import known
 from ingest.text.streams import lines
@@ -22,6 +23,8 @@ from ingest.text.tables import Layout
 
 _PARAMETER = re.compile(r"\[[^\[\]]*\]")
 _MODIFICATION = re.compile(r"(\d+)-(\w+:.+)")
+_SITE = r"(\d+)\[[^\[\]]*probability *, *(\d+(?:\.\d+)?(?:[eE]-?\d+)?) *\]"
+_SITES_OF_ONE = re.compile(rf"(?<![\d|\]])(?:{_SITE}\|?)+(?=-(?P<label>[^,]+))")
 _REFERENCE = re.compile(r"(ms_run\[\d+\]):([^|]*)")
 _CRUX_POSITION = re.compile(r"\(\d+\)$")
 _DECOY_COLUMN = re.compile(r"opt_.*(?:decoy_peptide|target_(?:or_)?decoy)")
@@ -66,6 +69,20 @@ def _terms(parameter: str) -> list[str]:
     return ([term.strip().strip('"') for term in parameter.strip("[] ").split(",", 3)] + [""] * 4)[:4]
 
 
+def _with_likeliest_sites(listing: str) -> tuple[str, list[Sites]]:
+    """`3[MS, MS:1001876, modification probability, 0.8]|4[…, 0.2]-UNIMOD:21` becomes `3-UNIMOD:21`."""
+    stated: dict[str, dict[int, float]] = {}
+
+    def place(found: re.Match[str]) -> str:
+        taken = stated.setdefault(found["label"], {})
+        chances = {int(at): float(chance) for at, chance in re.findall(_SITE, found[0])}
+        best = max(chances, key=lambda at: (at not in taken, chances[at]))
+        taken[best] = chances[best]
+        return str(best)
+
+    return _SITES_OF_ONE.sub(place, listing) if "probability" in listing else listing, list(map(Sites, stated.values()))
+
+
 class _Section:
     def __init__(self, names: list[str], metadata: dict[str, str], report: Report) -> None:
         self._metadata = metadata
@@ -103,13 +120,16 @@ class _Section:
     def row(self, cells: Cells) -> Found:
         scores = {self._optional[name]: value for name, value in cells.scores(self._optional, may_be_text=True).items()}
         scores |= {self._scores[column]: value for column, value in cells.scores(self._scores).items()}
+        listing, sites = _with_likeliest_sites(cells.get("modifications", ""))
+        peptide = self._peptide(cells["sequence"], listing)
         return self._query(cells), HitRow(
-            self._peptide(cells["sequence"], cells.get("modifications", "")),
+            peptide,
             cells.whole("charge"),
             [_CRUX_POSITION.sub("", name) for name in cells.names("accession", ",")],
             scores,
             cells.flag(self._decoy_column),
             stated_mass=cells.positive("calc_mass_to_charge"),
+            site_probability=all_right(peptide, sites),
         )
 
     def _query(self, cells: Cells) -> QueryRow:

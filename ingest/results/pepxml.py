@@ -1,4 +1,4 @@
-"""pepXML, with the probabilities of PeptideProphet and iProphet."""
+"""pepXML, with the probabilities of PeptideProphet, iProphet and PTMProphet."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +13,7 @@ from ingest.peptides.written import Written
 from ingest.report import Report
 from ingest.results.hits import Block, Hits, Queries, score_maps
 from ingest.results.pepxml_modifications import Declarations
+from ingest.results.sites import Sites, all_right, marked
 from ingest.results.xml_account import Account
 from ingest.spectra.batches import known
 from ingest.spectra.native_ids import scan_number
@@ -109,16 +110,18 @@ def _read_queries(
     hits, owners = markup.within(tags, "search_hit", depth=2)
     rows = owners.tolist()
     ranks, stated = markup.columns(hits, "hit_rank", "calc_neutral_pep_mass")
+    peptides = _peptides(markup, hits, [contexts[row][1] for row in rows], account)
     return queries, Hits(
         owners,
         [observed[row] for row in rows],
         [charges[row] for row in rows],
         [rank or 1 for rank in markup.numbers(hits, ranks, int)],
-        _peptides(markup, hits, [contexts[row][1] for row in rows], account),
+        peptides,
         list(map(known, markup.numbers(hits, stated))),
         _proteins(markup, hits),
         [None] * len(hits),
         _scores(markup, hits),
+        _site_probabilities(markup, hits, peptides),
     )
 
 
@@ -176,6 +179,16 @@ def _scores(markup: Markup, hits: np.ndarray) -> pa.MapArray:
             texts = pa.concat_arrays([texts, pc.if_else(pc.starts_with(given, "-"), None, given)]).take(order)
             rows = rows[order]
     return score_maps(names, texts, rows, len(hits))
+
+
+def _site_probabilities(markup: Markup, hits: np.ndarray, peptides: list[Written]) -> list[float | None] | None:
+    tags, rows = markup.within(hits, "ptmprophet_result", depth=2)
+    if not len(tags):
+        return None
+    stated: dict[int, list[Sites]] = {}
+    for row, name, text in zip(rows.tolist(), *markup.values(tags, "ptm", "ptm_peptide"), strict=True):
+        stated.setdefault(row, []).append(marked(text or "", name or ""))
+    return [all_right(peptide, stated[row]) if row in stated else None for row, peptide in enumerate(peptides)]
 
 
 def _run_file(base: str, suffix: str) -> str:

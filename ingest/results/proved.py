@@ -99,6 +99,8 @@ def _unspelled(path: Path, queries: Queries, hits: Hits, n_queries: int) -> tupl
         "sequence": pa.array([peptide.sequence for peptide in hits.peptide], pa.string()),
         "scores": hits.scores,
     }
+    if hits.site_probability is not None:
+        columns["site_probability"] = pa.array(hits.site_probability, pa.float32())
     arrays = [columns[each.name] if each.name in columns else pa.nulls(len(order), each.type) for each in PSMS]
     return pa.RecordBatch.from_arrays(arrays, schema=PSMS), n_queries + int(is_first.sum())
 

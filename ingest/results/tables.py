@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,10 @@ class Cells(dict[str, str]):
         """The first of these columns that the table has, to pass to another method."""
         return next((name for name in names if name in self), names[0])
 
+    def matching(self, pattern: str) -> list[tuple[str, str]]:
+        """The names and texts of the filled cells whose columns have such a name."""
+        return [(name, text) for name in _matching(tuple(self), pattern) if (text := self[name])]
+
     def scores(self, names: Iterable[str], *, may_be_text: bool = False) -> dict[str, float]:
         """A cell that holds no finite number is passed over, and counted unless the column may be one of text."""
         found = {}
@@ -84,6 +89,11 @@ class Cells(dict[str, str]):
                 if value is not None and math.isfinite(value):
                     found[name] = value
         return found
+
+
+@lru_cache(maxsize=16)
+def _matching(names: tuple[str, ...], pattern: str) -> list[str]:
+    return [name for name in names if re.fullmatch(pattern, name)]
 
 
 class _WatchedCells(Cells):

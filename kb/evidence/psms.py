@@ -138,7 +138,8 @@ def store_psms(con: Connection, fragmentation: str | None) -> None:
             coalesce($fragmentation, raw_hits.fragmentation, inferred.fragmentation) as fragmentation,
             coalesce(raw_hits.is_ion_trap, inferred.is_ion_trap, false) as is_ion_trap,
             coalesce(is_coarse_precursor, false) as is_coarse_precursor,
-            coalesce(proteins, []) as reported_proteins, scores as engine_scores, judged.component, own_precursor_mz
+            coalesce(proteins, []) as reported_proteins, scores as engine_scores, judged.component, own_precursor_mz,
+            stated_site_probability
         from judged
         join raw_hits using (hit_id)
         join errors using (hit_id)

@@ -68,6 +68,8 @@ def export(con: Connection, database: Path, path: Path, choice: Choice, rules: t
     entry_query = _ENTRIES.format(changes=_changes(con, suffix))
     query = "select count(ion_mobility) from entry_details where library = ?"
     rules = replace(rules, has_mobility=suffix in DELIMITERS and bool(scalar(con, query, [choice.library])))
+    query = "select count(*) from built_entries where library = ? and not is_localised"
+    rules = replace(rules, has_uncertain_sites=bool(scalar(con, query, [choice.library])))
     n_written = 0
     with written_whole(path, database) as draft, progress.step("Exporting", n_entries * (1 + choice.decoys)) as advance:
 

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from ingest.peptides.peptidoform import modification_mass, parse
-from kb.export.text import one_line, preamble, stated_fdr, with_peak_lines
+from kb.export.text import one_line, preamble, stated_fdr, stated_sites, with_peak_lines
 
 Fields = Callable[[dict[str, Any], int], dict[str, Any]]
 
@@ -48,6 +48,7 @@ def _fields(entry: dict[str, Any], number: int, release: Mapping[str, Any]) -> d
         "SCANS": number,  # Readers key entries on it, so it counts them; the USI has the scan.
         "SCORE": None if entry["score"] is None else f"{entry['score']:.4f}",
         "FDR": stated_fdr(release),
+        "SITE_PROBABILITY": stated_sites(entry),
         "RTINSECONDS": entry["library_rt_seconds"],
         "IRT": entry["irt"],
         "ION_MOBILITY": entry["ion_mobility"],

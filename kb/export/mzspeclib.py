@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ingest.spectra.mobility import INVERSE_MOBILITY
 from kb import __version__
-from kb.export.text import one_line, preamble, with_errors, with_peak_lines
+from kb.export.text import one_line, preamble, stated_sites, with_errors, with_peak_lines
 from kb.spectra.annotation import Annotations, labels
 
 _DISSOCIATIONS = {
@@ -54,6 +54,7 @@ def _attributes(key: int, entry: dict[str, Any], release: Mapping[str, Any]) -> 
         is_merged = entry["has_own_peaks"] and release["settings"].get("spectrum", "consensus") == "consensus"
         aggregation = "MS:1003067|consensus spectrum" if is_merged else "MS:1003068|best replicate spectrum"
     origin = "MS:1003192|decoy spectrum" if entry["is_decoy"] else None
+    sites = stated_sites(entry)
     return {
         f"<Spectrum={key}>": "",
         "MS:1003061|library spectrum name=": ion,
@@ -68,6 +69,8 @@ def _attributes(key: int, entry: dict[str, Any], release: Mapping[str, Any]) -> 
         "MS:1000896|normalized retention time=": entry["irt"],
         "MS:1002815|inverse reduced ion mobility=" if is_inverse else "MS:1002476|ion mobility drift time=": mobility,
         "MS:1003063|universal spectrum identifier=": entry["usi"],
+        "[2]MS:1003275|other attribute name=": sites and "site probability",
+        "[2]MS:1003276|other attribute value=": sites,
         "MS:1003059|number of peaks=": entry["n_peaks"],
         "<Analyte=1>": "",
         "MS:1003270|proforma peptidoform ion notation=": ion,

@@ -15,6 +15,7 @@ from kb.export.choice import Choice, announced_release, choose
 from kb.export.mgf import mass_notation, spectra_text
 from kb.export.parquet import write_parquet
 from kb.export.target import write_text, written_whole
+from kb.export.text import stated_sites
 from kb.library.catalogue import origin_of
 from kb.store.rows import batches, scalar
 
@@ -30,6 +31,7 @@ select
     instrument, candidates.fragmentation, candidates.is_ion_trap, collision_energy,
     scans.rt_seconds, scans.ion_mobility, ion_mobility_unit, dataset, run, scan,
     format_usi(datasets.accession, run, scan, spectrum_index, peptidoform, charge, native_id) as usi,
+    candidates.site_probability,
     candidates.spectrum_id, ('0x' || md5(replace(sequence, 'I', 'L'))[:8])::bigint / pow(2, 32) as place
 from (from candidates where library = ? and takes_part) as candidates
 semi join chosen using (library, precursor_id)
@@ -106,6 +108,7 @@ def _fields(spectrum: dict[str, Any], number: int) -> dict[str, Any]:
         "PROTEIN": ";".join(spectrum["proteins"]),
         "SCANS": number,
         "SCORE": f"{spectrum['score']:.4f}",
+        "SITE_PROBABILITY": stated_sites(spectrum),
         "RTINSECONDS": spectrum["rt_seconds"],
         "ION_MOBILITY": spectrum["ion_mobility"],
         "INSTRUMENT": spectrum["instrument"],

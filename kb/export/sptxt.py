@@ -14,7 +14,7 @@ import pyarrow as pa
 from ingest.peptides.masses import HYDROGEN, RESIDUE_MASSES, WATER
 from ingest.peptides.peptidoform import modification_mass
 from kb.export.notation import stacks
-from kb.export.text import one_line, preamble, sptxt_labels, stated_fdr, with_peak_lines
+from kb.export.text import one_line, preamble, sptxt_labels, stated_fdr, stated_sites, with_peak_lines
 
 log = logging.getLogger(__name__)
 
@@ -103,6 +103,7 @@ def comment(entry: dict[str, Any], release: Mapping[str, Any], mods: list[str], 
         "IonMobilityUnit": entry.get("ion_mobility_unit"),
         "Score": None if entry["score"] is None else f"{entry['score']:.4f}",
         "FDR": stated_fdr(release),
+        "SiteProbability": stated_sites(entry),
         "ProForma": entry["peptidoform"],
         "USI": entry["usi"],
     }

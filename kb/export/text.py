@@ -35,6 +35,8 @@ def preamble(release: Mapping[str, Any]) -> list[str]:
                 f"{level.capitalize()} FDR {release[f'{level}_fdr']:.3%} (D/T), "
                 f"{min(release[f'{level}_fdr_bound'], 1):.3%} ((D+1)/T)"
             )
+    if (misplaced := release.get("false_localisation_rate")) is not None:
+        lines.append(f"Expected false localisation rate {misplaced:.3%}")
     return [one_line(line).replace("=", ":") for line in lines + release["warnings"]]
 
 
@@ -42,6 +44,12 @@ def stated_fdr(release: Mapping[str, Any]) -> str | None:
     if release["is_fdr_controlled"] is False:
         return "not controlled"
     return None if release["precursor_fdr"] is None else f"{release['precursor_fdr']:.6f}"
+
+
+def stated_sites(entry: Mapping[str, Any]) -> str | None:
+    """The probability that a modified peptide's sites are right."""
+    probability = entry.get("site_probability")
+    return None if probability is None or "[" not in entry["peptidoform"] else f"{probability:.4f}"
 
 
 def with_peak_lines(

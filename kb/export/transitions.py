@@ -43,6 +43,7 @@ class Rules:
     max_fragment_charge: int = 2
     reader: str | None = None  # The program that the table is for.
     has_mobility: bool = False
+    has_uncertain_sites: bool = False
 
     def __post_init__(self) -> None:
         one_of("table", self.table, TABLES)
@@ -129,10 +130,12 @@ def _named(batch: pa.RecordBatch, reader: str | None, recent: deque[set[str]], n
 
 def _table(batch: pa.RecordBatch, rules: Rules, genes: dict[str, str]) -> pa.Table:
     precursors = pa.table(dict(_precursor_columns(batch, rules, genes)))
-    for_skyline = _skyline_mobility(batch) if rules.has_mobility else {}
+    added = _skyline_mobility(batch) if rules.has_mobility else {}
+    if rules.has_uncertain_sites:
+        added["SiteProbability"] = batch["site_probability"]
     if rules.table == "inclusion":
         mz = batch["precursor_mz"].to_numpy()
-        table = pa.table(dict(zip(precursors.column_names, precursors.columns, strict=True)) | for_skyline)
+        table = pa.table(dict(zip(precursors.column_names, precursors.columns, strict=True)) | added)
         return table.filter((mz >= rules.mz_range[0]) & (mz <= rules.mz_range[1]))
     rows, codes, mz, intensity = _fragments(batch, rules)
     if rules.reader == "diann":
@@ -153,7 +156,7 @@ def _table(batch: pa.RecordBatch, rules: Rules, genes: dict[str, str]) -> pa.Tab
         "FragmentLossType": pa.repeat("noloss", len(rows)),
         "TransitionId": _joined(table["TransitionGroupId"], "_", ions, "_", charge_texts),
         "ProteinId": table["ProteinName"],
-        **{name: values.take(rows) for name, values in for_skyline.items()},
+        **{name: values.take(rows) for name, values in added.items()},
         # The last cell is never empty, since DIA-NN would take the line before's for it.
         "Annotation": _joined(ions, "^", charge_texts),
     }

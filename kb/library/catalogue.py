@@ -43,6 +43,8 @@ def stored_settings(con: Connection, library: str) -> Settings:
 
 def change_settings(con: Connection, library: str, changes: Mapping[str, Any]) -> Settings:
     settings = stored_settings(con, library).changed(changes)
+    if "best_site_only" in changes and settings.best_site_only and "keep_localised_isomers" not in changes:
+        settings = settings.changed({"keep_localised_isomers": False})  # Asked for by name, it means only the best.
     text = settings.as_text()
     con.execute("delete from settings where library = ?", [library])
     con.execute("insert into settings select ?, unnest(?), unnest(?)", [library, list(text), list(text.values())])

@@ -1,4 +1,4 @@
-"""Measure the explained intensity and any mass shift of the accepted PSMs that a library has not yet measured."""
+"""Measure the explained intensity, mass shift and sites of the accepted PSMs that a library has not yet measured."""
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
@@ -7,6 +7,7 @@ from kb import progress
 from kb.settings import Settings
 from kb.spectra.annotation import activations, explained_intensity
 from kb.spectra.arrays import Peaks
+from kb.spectra.localisation import site_probabilities
 from kb.spectra.peptides import Peptides
 from kb.spectra.shifts import is_shifted
 from kb.store.rows import batches, scalar
@@ -46,8 +47,12 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
                 0.0,
                 settings.precursor_exclusion_th,
             )
+            sites = site_probabilities(
+                peaks, batch["peptidoform"], peptides, batch["charge"], activation, batch["is_ion_trap"]
+            )
             keys = batch.select(["psm_id", "fragment_tolerance_da", "precursor_exclusion_th"])
             keys = keys.append_column("is_shifted", pa.array(shifted))
+            keys = keys.append_column("site_probability", pa.array(sites, from_pandas=True))
             measured.write(pa.table(keys.append_column("explained_intensity", pa.array(shares))))
             advance(batch.num_rows)
     con.execute(  # Format version 1 did not look for shifts.

@@ -26,7 +26,8 @@ select
     path as run, (dense_rank() over (order by query) - 1)::integer as query, native_id, null as title, scan,
     spectrum_index as index, observed_mz, rt_seconds, null as ion_mobility, null as ion_mobility_unit, null as faims_cv,
     null as component, null as label_state, charge, rank, peptidoform, sequence, proteins, is_decoy,
-    map {'library_score': score::double, 'cosine': cosine, 'msrobin': msrobin} as scores
+    map {'library_score': score::double, 'cosine': cosine, 'msrobin': msrobin} as scores,
+    null as site_probability
 from library_search_results as hit
 join (select library_search_id, query_run, path from query_runs) using (library_search_id, query_run)
 where library_search_id = ? and not is_entrapment

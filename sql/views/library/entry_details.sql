@@ -7,7 +7,8 @@ select
     score, proteins, n_replicates, fragmentation, is_ion_trap,
     coalesce(entry.rt_seconds, scans.rt_seconds) as rt_seconds, library_rt_seconds, entry_times.irt,
     entry_times.ion_mobility, collision_energy,
-    run, scan, precursor_id, psm_id, spectrum_id, entry.peaks_key, has_own_peaks, entry_times.ion_mobility_unit
+    run, scan, precursor_id, psm_id, spectrum_id, entry.peaks_key, has_own_peaks, entry_times.ion_mobility_unit,
+    site_probability, is_localised
 from built_entries as entry
 join precursors using (precursor_id)
 left join entry_times using (library, precursor_id)

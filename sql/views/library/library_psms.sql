@@ -6,7 +6,7 @@ with admitted as (
         setting.library, psms.psm_id, psms.search_id, psms.spectrum_id,
         coalesce(spelled_precursor_id, psms.precursor_id) as precursor_id,
         psms.score, psms.pep, psms.is_decoy, psms.fragmentation, psms.is_ion_trap, psms.precursor_error_ppm,
-        scans.spectrum_key, scans.peaks_key,
+        scans.spectrum_key, scans.peaks_key, psms.stated_site_probability,
         setting.precursor_exclusion_th, setting.min_explained_intensity, setting.remove_shifted,
         case when psms.is_ion_trap then setting.ion_trap_tolerance_da else setting.fragment_tolerance_da end
             as fragment_tolerance_da,
@@ -30,11 +30,12 @@ with admitted as (
         )
 )
 select
-    admitted.* exclude (min_explained_intensity, remove_shifted),
+    admitted.* exclude (min_explained_intensity, remove_shifted, stated_site_probability),
     explained_intensity, is_shifted,
     is_precursor_close
         and (peaks_key is null or coalesce(explained_intensity >= min_explained_intensity::float, false))
         and not (remove_shifted and coalesce(is_shifted, false))
-        as passes_quality
+        as passes_quality,
+    coalesce(stated_site_probability, site_probability) as site_probability
 from admitted
 left join explained_intensities using (psm_id, fragment_tolerance_da, precursor_exclusion_th);

@@ -56,7 +56,7 @@ def test_an_sptxt_entry(base, tmp_path):
         "Status: Normal",
         "FullName: R.PEPTM[147]C[160]K.A/2 (HCD)",
         "Comment: Mods=2/4,M,Oxidation/5,C,Carbamidomethyl Fullname=R.PEPTM[147]C[160]K.A/2 Parent=439.6910 "
-        "Nreps=1/1 Protein=1/Q1 RetentionTime=1.5 Score=9.0000 FDR=0.000000 "
+        "Nreps=1/1 Protein=1/Q1 RetentionTime=1.5 Score=9.0000 FDR=0.000000 SiteProbability=1.0000 "
         "ProForma=PEPTM[Oxidation]C[Carbamidomethyl]K "
         'USI="mzspec:USI000000:run 1:scan:1:PEPTM[Oxidation]C[Carbamidomethyl]K/2"',
         "NumPeaks: 12",
