@@ -17,6 +17,7 @@ NAMES = (
     "browsing",
     "calibration",
     "identification",
+    "real_losses",
 )
 
 

@@ -4,16 +4,14 @@ import shutil
 from pathlib import Path
 
 from benchmarks.release import released_kb
-from benchmarks.running import SHARED_DATA, compare, kb
+from benchmarks.running import SHARED_DATA, compare, kb, need_real_data
 from benchmarks.studies import forget
 
 N_RUNS = 10
 
 
 def measure(folder: Path, scale: float) -> None:
-    if not SHARED_DATA.is_dir():
-        print("The real data in ../shared/data is absent.")
-        return
+    need_real_data()
     options = "--dataset", "one", "--fasta", SHARED_DATA / "fasta/human_sp_td.fasta.gz"
     spectra = (SHARED_DATA / "pfuriosus/part_a.mgf").read_text().split("BEGIN IONS")[1:]
     for name, n_runs in (("whole", 1), ("dealt", N_RUNS)):

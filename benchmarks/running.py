@@ -56,3 +56,8 @@ def report(title: str, cost: Cost) -> None:
 
 def compare(title: str, ours: Cost, peer: str, theirs: Cost) -> None:
     print(f"{title:60} {ours}; {peer} {theirs}: {theirs.seconds / ours.seconds:.2f} times as fast", flush=True)
+
+
+def need_real_data() -> None:
+    if not SHARED_DATA.is_dir():
+        raise SystemExit("This benchmark needs the real data in ../shared/data.")

@@ -63,6 +63,7 @@ class KnowledgeBase:
         scheduler: str | None = None,
         dry_run: bool = False,
         fixed: str | Sequence[str] = (),
+        rescore: bool | None = None,
     ) -> "pd.DataFrame":
         """Add results and spectra to a dataset, creating the file if need be. Returns the new `searches` rows.
 
@@ -74,7 +75,15 @@ class KnowledgeBase:
         request = Request(
             Description(dataset, kind, accession, contributor, _texts(metadata)),
             Inputs(_paths(files), _paths(fasta), dict(columns or {}), identifications_only, scheduler, _several(fixed)),
-            Judging(psm_fdr, score, decoy_tag, fragmentation and fragmentation_named(fragmentation), one_search, vouch),
+            Judging(
+                psm_fdr,
+                score,
+                decoy_tag,
+                fragmentation and fragmentation_named(fragmentation),
+                one_search,
+                vouch,
+                rescore=rescore,
+            ),
             Background(_several(background), _path(background_peptides)),
         )
         return self._ingest(request, dry_run)
@@ -112,6 +121,7 @@ class KnowledgeBase:
         scheduler: str | None = None,
         lengths: tuple[int, int] | None = None,
         fragmentation: str | None = None,
+        rescore: bool | None = None,
     ) -> "pd.DataFrame":
         """Search spectra with Sage, Comet or X!Tandem, and ingest the outcome. Returns the new `searches` rows.
 
@@ -133,7 +143,8 @@ class KnowledgeBase:
             **{name: None if given is None else _several(given) for name, given in lists.items()},
         )
         description = Description(dataset, kind, accession, contributor, _texts(metadata))
-        judging = Judging(psm_fdr, decoy_tag=decoy_tag, fragmentation=fragmentation, searched_decoys=True)
+        rescore = kind != "purification" if rescore is None else rescore  # Which is adjusted by its E-values.
+        judging = Judging(psm_fdr, None, decoy_tag, settings.fragmentation, searched_decoys=True, rescore=rescore)
         inputs = Inputs(_paths(spectra), _paths(fasta), scheduler=scheduler)
         with self._resources.applied(), connection.explaining_faults(self.path):
             files, fastas = identify(self.path, inputs, engine, settings, decoy_tag)

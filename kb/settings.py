@@ -37,12 +37,22 @@ class Settings:
     fdr_window: int = _setting(500, "Precursors in the sliding window of the local FDR.", low=1)
     min_bin_size: int = _setting(500, "Peptide lengths are pooled until a bin has this many precursors.", low=1)
     best_site_only: bool = _setting(True, "Of precursors that differ only in modification sites, keep the best.")
+    keep_localised_isomers: bool = _setting(
+        True, "Keep each of those that is localised too, and merge the others into the best."
+    )
+    localised_probability: float = _setting(0.95, "Site probability at which an entry is localised.", high=1)
+    min_site_probability: float = _setting(0.0, "Leave out entries whose site probability is lower.", high=1)
     protein_fdr: float = _setting(0.01, "Picked protein FDR.", high=1)
+    group_proteins: bool = _setting(True, "Proteins that the peptides cannot tell apart compete as a group.")
     reviewed_only: bool = _setting(False, "Map peptides to reviewed (Swiss-Prot) entries only.")
     remove_ambiguous: bool = _setting(True, "Remove entries whose spectrum has a second passing peptide.")
     ambiguity_margin: float = _setting(
         100.0, "That peptide's p-value must be within this factor of the entry's.", low=1
     )
+    ambiguity_share: float = _setting(
+        0.02, "And at most this share of the search's accepted PSMs may score between the two.", high=1
+    )
+    replace_ambiguous: bool = _setting(True, "An ambiguous spectrum gives way to its precursor's next candidate.")
     spectrum: str = _setting(
         "representative",
         "A precursor's spectrum: the `representative` candidate, their `consensus`, or the `best` by signal-to-noise.",

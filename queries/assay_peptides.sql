@@ -5,5 +5,10 @@ select pick, picked.peptidoform, picked.charge, coverage, n_searches, precursor_
 from proteotypic_precursors as picked
 left join entry_details as entry on entry.library = picked.library and entry.precursor_id = picked.precursor_id
 where picked.library = $library
-    and picked.accession in (select pair_key from protein_probabilities where library = $library and accession = $accession)
+    and picked.accession in (
+        select coalesce(grouped.group_key, pair_key)
+        from protein_probabilities
+        left join (select * from protein_groups where not is_decoy) as grouped using (library, pair_key)
+        where library = $library and accession = $accession
+    )
 order by pick;

@@ -142,3 +142,12 @@ def rows(base, query, parameters=()):
 
 def values(base, query, parameters=()):
     return [row[0] for row in rows(base, query, parameters)]
+
+
+# The settings that give release 1's library.
+RULES_OF_RELEASE_1 = {
+    "group_proteins": False,
+    "replace_ambiguous": False,
+    "ambiguity_share": 1,
+    "keep_localised_isomers": False,
+}

@@ -51,7 +51,7 @@ def laboratory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study, base = simulate(Path("simulated"), 1_600, seed=2, proteins=40), KnowledgeBase("lab.duckdb")
     first, second, third, fourth = study.datasets.values()
-    for name, pattern in (("results", "*.pep.xml"), ("spectra", "*.mgf")):
+    for name, pattern in (("results", "*.pep.xml"), ("spectra", "*.mgf"), ("raw", "*.mgf")):
         Path(name).mkdir()
         shutil.copy(next(first.glob(pattern)), name)
     for name in ("human", "orfs"):

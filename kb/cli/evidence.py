@@ -26,6 +26,9 @@ def dataset_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--meta", multiple=True, metavar="KEY=VALUE", help="Any other fact about it. Repeatable."),
         click.option("--psm-fdr", default=0.01, show_default=True, metavar="SHARE", help="Of each search."),
         click.option("--decoy-tag", metavar="TEXT", help="What marks a decoy's accession.  [default: detected]"),
+        click.option(
+            "--rescore/--no-rescore", default=None, help="Learn a better score.  [default: in identify, and for a .pin]"
+        ),
         click.option("--scheduler", metavar="ADDRESS", help="Send each file's work to this Dask scheduler."),
     )
     for option in reversed(options):

@@ -60,6 +60,8 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
         print(f"\nThe entries hold {int(n_held):,} proteins, shared peptides' included.")
     if unchecked := percent(release["unchecked_share"]):
         print(f"{unchecked} of the entries had no other hit to check for ambiguity.")
+    if misplaced := percent(release["false_localisation_rate"]):
+        print(f"Of the localised entries that had a choice of sites, {misplaced} are expected to have a wrong one.")
     for warning in release["warnings"]:
         say(f"Warning: {warning}")
 

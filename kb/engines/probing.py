@@ -24,13 +24,13 @@ SAMPLE_SIZE, FEWEST_MATCHES = 150, 10
 WIDE_PRECURSORS, WIDE_FRAGMENTS = Tolerance(ppm=80), Tolerance(ppm=60)
 _KINDS = (Kind(BY, False), Kind(BY, True), Kind(CZ, False), Kind(CZ, True))
 _CLEAR_GAIN = 1.5  # By which another kind must beat the one before it.
-_TYPICAL_MASS = 1500
+_TYPICAL_MASS, _LONGEST = 1500, 25
 _RUNS_AT_ONCE = 100
 _HLA_LENGTHS = (9, 15)  # The commonest of each class. With no enzyme, only one is tried.
 
 
 def probed(job: Job, runs: Sequence[Run]) -> Iterator[tuple[Run, list[str]]]:
-    """Each run as it should be searched, and what the user should know of that."""
+    """Each run as it should be searched, and what the user should know of that. Only common peptides are tried."""
     own = job.settings
     is_wide = _in_ppm(own.precursor_tolerance) > WIDE_PRECURSORS.ppm
     usual_length = int(np.clip(_HLA_LENGTHS[own.lengths[1] > _HLA_LENGTHS[1]], *own.lengths))
@@ -38,10 +38,13 @@ def probed(job: Job, runs: Sequence[Run]) -> Iterator[tuple[Run, list[str]]]:
         own,
         precursor_tolerance=WIDE_PRECURSORS,
         fragment_tolerance=None,
-        missed_cleavages=min(own.missed_cleavages, 1),
+        missed_cleavages=0,
+        variable=tuple(each for each in own.variable if not each.terminus and each.residue not in "MNQ"),
         is_semi_specific=False,
         most_variable=1,
-        lengths=own.lengths if own.cleavage[0] else (usual_length, usual_length),
+        lengths=(own.lengths[0], max(own.lengths[0], min(own.lengths[1], _LONGEST)))
+        if own.cleavage[0]
+        else (usual_length, usual_length),
         high_resolution=WIDE_FRAGMENTS,
     )
     for first in range(0, len(runs), _RUNS_AT_ONCE):

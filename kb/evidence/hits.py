@@ -30,6 +30,7 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
             row_number() over () as hit_id, search_id, run_id, spectrum_id, spectrum_key,
             hit.rank as engine_rank, peptidoform, sequence, charge, calculated_mz, proteins, scores,
             hit.is_decoy as is_flagged, is_background, shard, located.component, own_precursor_mz,
+            hit.site_probability as stated_site_probability,
             scores[score_name] as stated_score,
             if(stated_score between lowest_score and highest_score, stated_score, null) as raw_score,
             if(is_co_isolated, own_precursor_mz, coalesce(own_precursor_mz, located.precursor_mz)) as precursor_mz,

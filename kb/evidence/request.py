@@ -50,6 +50,7 @@ class Judging:
     one_search: bool = False
     vouch: bool = False
     searched_decoys: bool = False  # Known of a search that `identify` ran, even if no decoy was hit.
+    rescore: bool | None = None  # None rescores Percolator's input alone.
 
     def __post_init__(self) -> None:
         if not 0 < self.psm_fdr <= 1:

@@ -19,6 +19,8 @@ from kb.evidence.shards import Shard
 
 log = logging.getLogger(__name__)
 
+PIN = "Percolator input"
+
 
 @dataclass
 class Search:
@@ -26,6 +28,8 @@ class Search:
     score: scores.Score
     decoy_rule: str
     labels: pa.Table  # From `label_identifiers`, for every protein that the hits name.
+    is_to_be_rescored: bool = False
+    is_score_a_guess: bool = False
     search_id: int = 0
 
     @property
@@ -75,9 +79,12 @@ def _search(shards: list[Shard], judging: Judging) -> Search:
     counts = sum((shard.top_hits_by_score for shard in shards), Counter[str]())
     is_rescored = any(shard.rescorings for shard in shards)
     rescored_by = next((name for name in PEP_NAMES if counts[name] and is_rescored), None)
+    is_bare_pin = not (judging.score or is_rescored) and all(each.source.format.name == PIN for each in shards)
+    is_to_be_rescored = is_bare_pin if judging.rescore is None else judging.rescore
+    is_guess = is_bare_pin and is_to_be_rescored and bool(counts) and not any(map(scores.kind_of, counts))
     try:
         n_queries = sum(shard.queries_by_run.total() for shard in shards)
-        score = scores.choose(counts, n_queries, judging.score or rescored_by)
+        score = scores.choose(counts, n_queries, judging.score or rescored_by) if not is_guess else _commonest(counts)
     except UserError as error:
         raise UserError(f"{shards[0].source.path}: {error}") from error
     for shard in shards:
@@ -93,7 +100,12 @@ def _search(shards: list[Shard], judging: Judging) -> Search:
     rule = decoys.detect(identifiers, judging.decoy_tag)
     labels = label_identifiers(identifiers, rule)
     is_flagged_only = any(shard.n_flagged_decoys for shard in shards) and not pc.any(labels["is_decoy"]).as_py()
-    return Search(shards, score, "flag" if is_flagged_only else rule.describe(), labels)
+    return Search(shards, score, "flag" if is_flagged_only else rule.describe(), labels, is_to_be_rescored, is_guess)
+
+
+def _commonest(counts: Counter[str]) -> scores.Score:
+    """It stands in until rescoring has found the best."""
+    return scores.Score(max(sorted(counts), key=counts.__getitem__), "higher")
 
 
 def _holds_only_decoys(shard: Shard, tag: str | None) -> bool:

@@ -12,6 +12,7 @@ from kb.evidence import psms, runs
 from kb.evidence.background import Pool
 from kb.evidence.datasets import Dataset
 from kb.evidence.hits import count_repeats, count_unscored, stage_hits
+from kb.evidence.learning import rescore
 from kb.evidence.request import Judging
 from kb.evidence.scoring import judge
 from kb.evidence.searches import Search
@@ -41,6 +42,9 @@ def store_searches(
             stage_hits(dataset.con, group, pool.peptides)
             count_repeats(dataset, group)
             count_unscored(dataset, group)
+            for search in group:
+                if search.is_to_be_rescored:
+                    rescore(dataset.con, search, {run.run_id: run.spectra for run in linked})
             judge(dataset.con, group, dataset.kind, judging)
             _store_psms(dataset.con, linked, judging.fragmentation)
             _store_summaries(dataset, group)

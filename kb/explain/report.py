@@ -29,6 +29,10 @@ _SPELLED = """
 select precursor_id, spelled_precursor_id from respelled_precursors where library = ? and precursor_id in ?::bigint[]
 """
 _SPELLINGS = "select precursor_id from respelled_precursors where library = ? and spelled_precursor_id in ?::bigint[]"
+_MERGED = """
+select precursor_id from built_displaced_site_variants join library_settings using (library)
+where library = ? and best_precursor_id in ?::bigint[] and keep_localised_isomers
+"""
 
 _PROTEIN_PRECURSORS = """
 select peptidoform, charge, is_unique, lost_at
@@ -37,6 +41,22 @@ join precursor_fates using (library, precursor_id)
 join precursors using (precursor_id)
 where library = $library and accession = $accession
 order by peptidoform, charge
+"""
+_GROUP = """
+with grouped as (from built_protein_groups where library = $library and not is_decoy)
+select
+    coalesce(own.group_key, pair_key) as group_key, is_leading,
+    (select list(pair_key order by pair_key) from grouped where group_key = own.group_key) as members
+from (
+    select min(pair_key) as pair_key from built_precursor_proteins where library = $library and accession = $accession
+)
+left join grouped as own using (pair_key)
+"""
+_BEST_TWIN = """
+select coalesce(max(score), 0)
+from (from group_leaders where library = $library and group_key = $key and not is_decoy) as own
+join (from group_leaders where is_decoy) as twin using (library, pair_key)
+join protein_scores as rival on rival.library = own.library and rival.is_decoy and rival.pair_key = twin.group_key
 """
 
 
@@ -59,6 +79,7 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
         [(name, s.stage, passed, s.value, s.threshold, s.detail) for name, rows in told.items() for s, passed in rows],
         columns=["subject", "stage", "passed", "value", "threshold", "detail"],
     )
+    precursor_ids = list(dict.fromkeys(precursor_ids + column(con, _MERGED, [library, precursor_ids])))
     asked = {"library": library, "precursors": precursor_ids, "spectra": subject.spectrum_ids}
     asked["spellings"] = precursor_ids + column(con, _SPELLINGS, [library, precursor_ids])
     return {"stages": stages, "spectra": con.execute(_SPECTRA, asked).df()}
@@ -85,28 +106,24 @@ def _protein(con: Connection, parameters: dict[str, Any], settings: Settings) ->
     told = [(Stage("protein mapping", detail, len(precursors), 1), bool(precursors))]
     if not precursors:
         return told
-    pair = """
-        library = $library and pair_key in (
-            select pair_key from built_precursor_proteins where accession = $accession and library = $library
-        )
-    """
-    scores = {row["is_decoy"]: row for row in records(con, f"from protein_scores where {pair}", parameters)}
-    n_unique = scores[False]["n_precursors"] if False in scores else 0
+    (own,) = records(con, _GROUP, parameters)
+    if own["members"] and len(own["members"]) > 1:
+        role = "leads" if own["is_leading"] else "has only some of the precursors of"
+        told.append((Stage("protein group", f"it {role} the group {own['group_key']}: {some(own['members'])}"), True))
+    group = {"library": parameters["library"], "key": own["group_key"]}
+    named = "library = $library and pair_key = $key and not is_decoy"
+    scores = records(con, f"from protein_scores where {named}", group)
+    n_unique = scores[0]["n_precursors"] if scores else 0
     detail = f"{n_unique} are unique to it and passed local FDR and localisation"
     told.append((Stage("unique precursors", detail, n_unique, 1), n_unique > 0))
     if n_unique == 0:
         return told
-    (picked,) = records(con, f"from built_picked_proteins where {pair}", parameters)
-    own, decoy = float(scores[False]["score"]), float(scores[True]["score"]) if True in scores else 0.0
-    told.append(
-        (
-            Stage("picking", f"score {own:.2f} against its decoy's {decoy:.2f}", own, decoy),
-            not picked["is_decoy"],
-        )
-    )
-    if not picked["is_decoy"]:
-        detail = f"q-value {picked['q_value']:.4f}; at most {settings.protein_fdr:g} is accepted"
-        told.append((Stage("protein FDR", detail, picked["q_value"], settings.protein_fdr), picked["is_accepted"]))
+    picked = records(con, f"from built_picked_proteins where {named}", group)
+    score, decoy = float(scores[0]["score"]), float(scalar(con, _BEST_TWIN, group))
+    told.append((Stage("picking", f"score {score:.2f} against its decoy's {decoy:.2f}", score, decoy), bool(picked)))
+    for each in picked:
+        detail = f"q-value {each['q_value']:.4f}; at most {settings.protein_fdr:g} is accepted"
+        told.append((Stage("protein FDR", detail, each["q_value"], settings.protein_fdr), each["is_accepted"]))
     return told
 
 

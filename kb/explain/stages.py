@@ -42,11 +42,7 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
         facts["score"],
         threshold,
     )
-    variant = facts["best_peptidoform"]
-    yield Stage(
-        "localisation",
-        f"{variant} scores better" if variant else _unless_off(settings.best_site_only, "no better site variant"),
-    )
+    yield _localisation(facts, settings)
     reference = "reviewed protein" if settings.reviewed_only else "protein"
     proteins = facts["proteins"]
     yield Stage(
@@ -56,9 +52,9 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
     q_value = facts["protein_q_value"]
     yield Stage(
         "protein FDR",
-        "none of its proteins has a unique precursor and beats its decoy"
+        "none of its protein groups has a precursor of its own and beats its decoy"
         if q_value is None
-        else f"its best protein has q-value {q_value:.4f}; at most {settings.protein_fdr:g} is accepted",
+        else f"its best protein group has q-value {q_value:.4f}; at most {settings.protein_fdr:g} is accepted",
         q_value,
         settings.protein_fdr,
     )
@@ -66,14 +62,33 @@ def _stages(facts: Facts, settings: Settings) -> Iterator[Stage]:
     rival = facts["rival_peptidoform"]
     yield Stage(
         "ambiguity",
-        f"{rival} also passes on its spectrum, with score {facts['rival_score']:.2f}: a p-value within "
-        f"{settings.ambiguity_margin:g} times its own"
+        f"{rival} also passes on its spectrum, with a score near its own: {facts['rival_score']:.2f}"
+        + ", and no other candidate is left" * (facts["n_candidates"] is None)
         if rival
-        else _unless_off(settings.remove_ambiguous, "no second peptide passes on its spectrum"),
+        else _unless_off(settings.remove_ambiguous, "no second peptide competes on its spectrum"),
         facts["rival_score"],
     )
     if settings.quality != "q0":
         yield _library_quality(facts, settings)
+
+
+def _localisation(facts: Facts, settings: Settings) -> Stage:
+    variant, probability = facts["best_peptidoform"], facts["site_probability"]
+    if probability is None or not settings.keep_localised_isomers:
+        parts = [
+            f"{variant} scores better" if variant else _unless_off(settings.best_site_only, "no better site variant")
+        ]
+    elif variant:
+        parts = [f"it merges into {variant}, towards which its PSMs count"]
+    else:
+        parts = ["localised" if facts["is_localised"] else "flagged as not localised"]
+    if probability is None:
+        return Stage("localisation", parts[0])
+    parts.append(f"site probability {probability:.4g} ({settings.localised_probability:g} counts as localised)")
+    if probability < settings.min_site_probability:
+        parts.append(f"min_site_probability asks for {settings.min_site_probability:g}")
+    threshold = settings.localised_probability if variant else settings.min_site_probability
+    return Stage("localisation", "; ".join(parts), probability, threshold)
 
 
 def _library_quality(facts: Facts, settings: Settings) -> Stage:
@@ -110,6 +125,8 @@ def _quality(facts: Facts, settings: Settings) -> Stage:
 
 def _candidates(facts: Facts) -> Stage:
     n_candidates, cosine = facts["n_candidates"], facts["mean_cosine"]
+    if n_candidates is None and facts["rival_peptidoform"]:
+        return Stage("candidates", "some PSMs over the bin's threshold came with their spectra")
     if n_candidates is None:
         return Stage("candidates", "no PSM over the bin's threshold came with its spectrum", 0, 1)
     likeness = "" if cosine is None else f"; the chosen one's mean cosine to the others is {cosine:.2f}"

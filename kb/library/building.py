@@ -27,10 +27,13 @@ SCOPE = ("library_runs", "library_fastas")
 BEFORE_SPECTRA = (
     "precursor_scores",
     "fdr_windows",
+    "site_confidences",
     "displaced_site_variants",
     "precursor_proteins",
+    "protein_groups",
     "picked_proteins",
     "precursor_verdicts",
+    "ambiguous_spectra",
 )
 FINAL = ("quality_losses", "entries")
 STAGES = ("library_proteins", *BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
@@ -91,9 +94,8 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
             n_redone = choose_spectra(con, library, settings)
         n_same = scalar(con, "select count(*) from entry_spectra where library = ?", [library]) - n_redone
         log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_same:,}")
-        with held(con, "entry_rivals", "from entry_rivals where library = ?", [library]):
-            materialise(con, "ambiguous_entries", library)
-            finish(con, library, operation)
+        materialise(con, "ambiguous_entries", library)
+        finish(con, library, operation)
         with progress.step("Inferring proteins"):
             materialise(con, "peptide_evidence", library)
             infer_proteins(con, library)

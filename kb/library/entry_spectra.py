@@ -24,10 +24,11 @@ create or replace temp table changed as
 with present as (
     select
         precursor_id,
-        bit_xor(hash(hash(psm_id, peaks_key, is_ion_trap, score, score >= score_threshold, $settings))) as evidence_key
-    from library_psms
+        bit_xor(hash(hash(psm_id, peaks_key, is_ion_trap, score, score >= score_threshold, is_doubtful, $settings)))
+            as evidence_key
+    from pooled_psms
     join built_precursor_verdicts using (library, precursor_id)
-    where library = $library and passes_quality and lost_at is null
+    where library = $library and passes_quality and not is_ambiguous and lost_at is null
     group by precursor_id
 )
 select precursor_id, present.evidence_key
@@ -42,7 +43,7 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
     method = [getattr(settings, name) for name in _SHAPING[settings.spectrum]] + [settings.spectrum, settings.top_peaks]
     caps = settings.max_candidates, settings.max_candidates_per_dataset
     con.execute(_CHANGED, {"library": library, "settings": repr((method, caps))})
-    with held(con, "library_psms", "from library_psms semi join changed using (precursor_id)"):
+    with held(con, "pooled_psms", "from pooled_psms semi join changed using (precursor_id)"):
         con.execute(
             """
             create or replace temp table taking_part as

@@ -37,7 +37,8 @@ def digest(con: Connection, library: str) -> str:
             with contents as (
                 select concat_ws(
                     '|', peptidoform, charge, is_decoy, peaks_key, n_replicates, score::decimal(18, 6),
-                    array_to_string(proteins, ' '), library_rt_seconds, timed.irt
+                    array_to_string(proteins, ' '), library_rt_seconds, timed.irt,
+                    nullif(site_probability, 1)::decimal(5, 4)
                 ) as content
                 from precursors
                 join (from built_entries where library = $library) using (precursor_id)
@@ -147,6 +148,15 @@ def _figures(con: Connection, library: str, sources: list[str], settings: Settin
         return figures | {"warnings": _warnings(figures, settings)}
     if is_controlled:
         figures["precursor_fdr_with_searches"] = rates.get("precursor", {}).get("fdr_with_searches")
+    figures["false_localisation_rate"] = scalar(
+        con,
+        """
+        select avg((1 - site_probability)::decimal(5, 4))
+        from built_entries semi join built_site_confidences using (library, precursor_id)
+        where library = ? and is_localised and not is_decoy
+        """,
+        [library],
+    )
     figures["unchecked_share"] = scalar(
         con,
         """

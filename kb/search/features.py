@@ -3,8 +3,6 @@
 import numpy as np
 import pyarrow as pa
 
-from kb.spectra.arrays import kernel
-
 # SpectraST 5's penalty on a dot bias: too low is a match of noise, too high a match of a few tall peaks.
 _BIASES, _PENALTIES, _LEAST_BIAS, _NOISE_PENALTY = (0.32, 0.35, 0.45), (0.0, 0.12, 0.24), 0.09, 0.12
 _LEAD_SHARE = 0.4
@@ -29,20 +27,3 @@ def features(hits: pa.Table) -> dict[str, np.ndarray]:
         "is_shifted": column["mass_shift"] != 0,
         "is_highly_charged": column["charge"] > 2,
     }
-
-
-def ranks(queries: np.ndarray, scores: np.ndarray, is_decoy: np.ndarray, spectrum_keys: np.ndarray) -> np.ndarray:
-    """From 1 within each query, whose hits are adjacent. A bit of the spectrum settles a target-decoy tie."""
-    return _ranks(queries, scores.astype(np.float64), is_decoy == (spectrum_keys % 2 == 0))
-
-
-@kernel
-def _ranks(queries: np.ndarray, scores: np.ndarray, loses_ties: np.ndarray) -> np.ndarray:
-    found, first = np.ones(len(queries), np.int8), 0
-    for hit in range(len(queries)):
-        if queries[hit] != queries[first]:
-            first = hit
-        for earlier in range(first, hit):
-            is_better = (scores[hit], loses_ties[earlier]) > (scores[earlier], loses_ties[hit])
-            found[earlier if is_better else hit] += 1
-    return found

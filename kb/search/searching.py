@@ -14,10 +14,10 @@ from ingest.text.prefetching import prefetched
 from kb import progress
 from kb.fitting.pep import estimate_pep
 from kb.library.catalogue import latest_release
-from kb.search.features import f_values, ranks
+from kb.search.features import f_values
 from kb.search.hits import search_batch
 from kb.search.index import Index
-from kb.search.learning import FALLBACK, Model, train
+from kb.search.learning import FALLBACK, Model, competing, train
 from kb.search.options import Options
 from kb.search.queries import QueryRun, find_runs, read_queries
 from kb.search.shifts import shift_groups
@@ -45,7 +45,7 @@ def search(con: Connection, database: Path, options: Options) -> int:
         log.warning("The library's own FDR is not controlled, and its errors pass into the matches.")
     index = Index.of(con, database, options.library, release["digest"], options.decoy_method)
     hits, spectra, keys = _find_hits(con, runs, index, options)
-    model = train(con, _sample(hits, keys)) if options.score == "learned" and len(keys) else None
+    model = train(_sample(hits, keys)) if options.score == "learned" and len(keys) else None
     score_name = options.score if model or options.score != "learned" else FALLBACK
     search_id = next_id(con, "library_searches", "library_search_id")
     insert_row(
@@ -112,8 +112,7 @@ def _store_hits(con: Connection, search_id: int, hits: Spool, index: Index, mode
 
 def _ranked(hits: pa.Table, model: Model | None, name: str) -> pa.Table:
     scores = (model.scores(hits) if model else hits[name].to_numpy()).astype(np.float32)
-    query, is_decoy, keys = (hits[each].to_numpy() for each in ("query", "is_decoy", "spectrum_key"))
-    rank = ranks(query, scores, is_decoy, keys)
+    rank = competing(hits).ranks(scores).astype(np.int8)
     return hits.append_column("score", pa.array(scores)).append_column("rank", pa.array(rank))
 
 

@@ -15,7 +15,18 @@ alter table imported_entries add column ion_mobility_unit varchar;
 alter table psms add column component tinyint default 1;
 alter table psms alter component set not null;
 alter table psms add column own_precursor_mz double;
+alter table psms add column stated_site_probability float;
 alter table explained_intensities add column is_shifted boolean;
+alter table explained_intensities add column site_probability float;
+alter table built_entries add column site_probability double;
+alter table built_entries add column is_localised boolean;
+
+create table built_site_confidences (
+    library varchar not null,
+    precursor_id bigint not null,
+    site_probability double not null,
+    is_localised boolean not null
+);
 
 -- Version 1 read only 1/K0 and drift times, and told them apart by their size.
 update scans set ion_mobility_unit = if(ion_mobility < 3, '1/K0', 'ms') where ion_mobility is not null;
@@ -57,8 +68,24 @@ where own.library = entry_times.library and own.precursor_id = entry_times.precu
 
 -- Only the last release's entries are at hand.
 alter table releases add column n_entry_proteins bigint;
+alter table releases add column false_localisation_rate double;
 update releases set n_entry_proteins = (
     select count(distinct accession)
     from (select unnest(proteins) as accession from built_entries where library = releases.library and not is_decoy)
 )
 where (library, release) in (select (library, max(release)) from releases group by library);
+
+create table built_protein_groups (
+    library varchar not null,
+    pair_key varchar not null,
+    is_decoy boolean not null,
+    group_key varchar not null,
+    is_leading boolean not null
+);
+
+create table built_ambiguous_spectra (
+    library varchar not null,
+    precursor_id bigint not null,
+    spectrum_key ubigint not null,
+    rival_psm_id bigint not null
+);

@@ -58,7 +58,8 @@ create table psms (
     reported_proteins varchar[] not null,
     engine_scores map(varchar, double) not null,
     component tinyint not null default 1,
-    own_precursor_mz double
+    own_precursor_mz double,
+    stated_site_probability float
 );
 
 -- One row per FASTA entry. An entry that several files hold, header and sequence alike, is stored once.

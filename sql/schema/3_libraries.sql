@@ -25,7 +25,8 @@ create table explained_intensities (
     fragment_tolerance_da double not null,
     precursor_exclusion_th double not null,
     explained_intensity float not null,
-    is_shifted boolean
+    is_shifted boolean,
+    site_probability float
 );
 
 -- One row per precursor with candidates: the outcome of its spectrum work, which a build redoes only when
@@ -143,7 +144,8 @@ create table releases (
     settings map(varchar, varchar) not null,
     inputs struct(dataset varchar, role varchar, path varchar, sha256 varchar)[] not null,
     operation_id integer not null,
-    n_entry_proteins bigint
+    n_entry_proteins bigint,
+    false_localisation_rate double
 );
 
 -- One row per stage of a release: the precursors that it kept.

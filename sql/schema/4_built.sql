@@ -44,6 +44,14 @@ create table built_fdr_windows (
     is_accepted boolean not null
 );
 
+-- The view `site_confidences`, as last built.
+create table built_site_confidences (
+    library varchar not null,
+    precursor_id bigint not null,
+    site_probability double not null,
+    is_localised boolean not null
+);
+
 -- The view `displaced_site_variants`, as last built.
 create table built_displaced_site_variants (
     library varchar not null,
@@ -59,6 +67,15 @@ create table built_precursor_proteins (
     pair_key varchar not null,
     is_decoy boolean not null,
     is_unique boolean not null
+);
+
+-- The view `protein_groups`, as last built.
+create table built_protein_groups (
+    library varchar not null,
+    pair_key varchar not null,
+    is_decoy boolean not null,
+    group_key varchar not null,
+    is_leading boolean not null
 );
 
 -- The view `picked_proteins`, as last built.
@@ -81,6 +98,14 @@ create table built_precursor_verdicts (
     is_decoy boolean not null,
     score_threshold double,
     lost_at varchar
+);
+
+-- The view `ambiguous_spectra`, as last built.
+create table built_ambiguous_spectra (
+    library varchar not null,
+    precursor_id bigint not null,
+    spectrum_key ubigint not null,
+    rival_psm_id bigint not null
 );
 
 -- The view `ambiguous_entries`, as last built.
@@ -116,5 +141,7 @@ create table built_entries (
     rt_seconds double,
     irt double,
     ion_mobility double,
-    usi varchar
+    usi varchar,
+    site_probability double,
+    is_localised boolean
 );

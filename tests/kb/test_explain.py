@@ -1,7 +1,7 @@
 import pytest
 
 from kb import UserError
-from tests.handmade import Hit, junk_decoy, peptides, scan, values, write_fasta, write_run
+from tests.handmade import RULES_OF_RELEASE_1, Hit, junk_decoy, peptides, scan, values, write_fasta, write_run
 
 GOOD = peptides(120)
 LOST_AT = {
@@ -49,7 +49,7 @@ def library(tmp_path_factory):
     bare = write_run(folder, "bare", [scan("TTSSTTSK"), junk_decoy()], spectra=False)
     base.ingest(bare, dataset="one", identifications_only=True)
     base.ingest(write_run(folder, "other", [scan("ELVISLIK"), junk_decoy()]), dataset="two", fasta=fasta)
-    base.build(datasets="one", fdr_window=50)
+    base.build(datasets="one", fdr_window=50, **RULES_OF_RELEASE_1)
     return base
 
 

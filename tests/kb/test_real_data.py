@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.handmade import rows, values
+from tests.handmade import RULES_OF_RELEASE_1, rows, values
 
 REFERENCE = {
     "pfuriosus": ("pfuriosus/pyro_crap_td.fasta", [3521, 3622, 3568], [7169, 6865, 6829, 6827], 815, 147),
@@ -16,7 +16,7 @@ def test_counts_match_the_reference(base, shared, name):
     fasta, psms, precursors, proteins, ambiguous = REFERENCE[name]
     searches = base.ingest(sorted((shared / name).glob("*.pep.xml.gz")), dataset=name, fasta=shared / fasta)
     assert list(searches.n_targets) == pytest.approx(psms, rel=0.003)
-    assert base.build().n_proteins[0] == pytest.approx(proteins, rel=0.03)
+    assert base.build(**RULES_OF_RELEASE_1).n_proteins[0] == pytest.approx(proteins, rel=0.03)
     funnel = dict(rows(base, "select stage, n_targets from release_funnels"))
     assert [funnel[stage] for stage in STAGES] == pytest.approx(precursors, rel=0.03)
     assert funnel["candidates"] - funnel["ambiguity"] == pytest.approx(ambiguous, rel=0.15)

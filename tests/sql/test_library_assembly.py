@@ -8,7 +8,7 @@ import pytest
 from pyteomics import fasta
 
 from tests import plain
-from tests.handmade import rows, values
+from tests.handmade import RULES_OF_RELEASE_1, rows, values
 
 SETTINGS = {"max_candidates_per_dataset": 3, "max_candidates": 7, "fdr_window": 200, "min_bin_size": 300}
 
@@ -20,7 +20,7 @@ def library(built, tmp_path_factory):
     from kb import KnowledgeBase
 
     base = KnowledgeBase(shutil.copy(built.path, tmp_path_factory.mktemp("assembly")))
-    base.build(**SETTINGS)
+    base.build(**SETTINGS, **RULES_OF_RELEASE_1)
     return base
 
 

@@ -36,7 +36,13 @@ def protein(visit: Visit, accession: str) -> Row:
             """
             select * from proteotypic_precursors
             where library = ?1
-                and accession in (select pair_key from protein_probabilities where library = ?1 and accession = ?2)
+                and accession in (
+                    select coalesce(grouped.group_key, pair_key)
+                    from protein_probabilities
+                    left join (select * from protein_groups where not is_decoy) as grouped
+                        using (library, pair_key)
+                    where library = ?1 and accession = ?2
+                )
             order by pick
             """,
             *keys,

@@ -1,18 +1,22 @@
--- One row per entry whose spectrum has a second peptide, not an I/L or site variant, that passes its search's
--- threshold (Wang 2018) with a p-value near the entry's own.
+-- One row per precursor whose every candidate is ambiguous or, by the paper's rule, whose chosen one is.
 create or replace view ambiguous_entries as
-select library, entry_rivals.precursor_id, rival_psm_id
-from entry_rivals
-join library_settings using (library)
-join precursors as own using (precursor_id)
-join precursors as rival on rival.precursor_id = rival_precursor_id
-where remove_ambiguous
-    and passes_threshold
-    and rival_score >= score - log10(ambiguity_margin)
-    and (
-        replace(rival.sequence, 'I', 'L') <> replace(own.sequence, 'I', 'L')
-        or rival.modifications <> own.modifications
-    )
+with contests as (
+    select library, precursor_id, rival_psm_id
+    from built_ambiguous_spectra
+    anti join entry_spectra using (library, precursor_id)
+    join library_psms using (library, precursor_id, spectrum_key)
+    join built_precursor_verdicts using (library, precursor_id)
+    where lost_at is null and passes_quality and peaks_key is not null and score >= score_threshold
+    union all
+    select library, entry_spectra.precursor_id, rival_psm_id
+    from contested_psms
+    join entry_spectra using (library, psm_id)
+    semi join (from library_settings where not replace_ambiguous) using (library)
+)
+select library, contests.precursor_id, rival_psm_id
+from contests
+join psms on psm_id = rival_psm_id
+join precursors as rival on rival.precursor_id = psms.precursor_id
 qualify row_number() over (
-    partition by library, entry_rivals.precursor_id order by rival_score desc, rival.peptidoform, rival_psm_id
+    partition by library, contests.precursor_id order by score desc, peptidoform, rival_psm_id
 ) = 1;

@@ -32,5 +32,11 @@ select
     setting['max_impurity']::double as max_impurity,
     setting['keep_confirmed_singletons']::boolean as keep_confirmed_singletons,
     -- A library that has not been built since format version 1 lacks the rest, and keeps the rules of then.
+    coalesce(setting['group_proteins']::boolean, false) as group_proteins,
+    coalesce(setting['replace_ambiguous']::boolean, false) as replace_ambiguous,
+    coalesce(setting['ambiguity_share']::double, 1) as ambiguity_share,
+    coalesce(setting['keep_localised_isomers']::boolean, false) as keep_localised_isomers,
+    setting['localised_probability']::double as localised_probability,
+    coalesce(setting['min_site_probability']::double, 0) as min_site_probability,
     coalesce(setting['remove_shifted']::boolean, false) as remove_shifted
 from gathered;

@@ -31,7 +31,7 @@ mapped as (
         library, precursor_id, list_sort(list(found.accession)) as proteins,
         min(q_value) filter (where found.is_decoy or not picked.is_decoy) as protein_q_value
     from built_precursor_proteins as found
-    left join built_picked_proteins as picked using (library, pair_key)
+    left join protein_verdicts as picked using (library, pair_key)
     group by library, precursor_id
 ),
 rivals as (
@@ -56,13 +56,14 @@ select
     coalesce(n_taken, 0) as n_taken, coalesce(n_good, 0) as n_good, best_explained_intensity, least_error_ppm,
     scored.score, length_bin, local_fdr, score_threshold, best_peptidoform, proteins, protein_q_value,
     n_candidates, n_replicates, mean_cosine, rival_peptidoform, rival_score,
-    impurity, reason, other_peptidoform, coalesce(n_shifted, 0) as n_shifted
+    impurity, reason, other_peptidoform, coalesce(n_shifted, 0) as n_shifted, site_probability, is_localised
 from searched
 join precursors using (precursor_id)
 left join precursor_fates as fates using (library, precursor_id)
 left join taken using (library, precursor_id)
 left join built_precursor_scores as scored using (library, precursor_id)
 left join built_fdr_windows using (library, precursor_id)
+left join built_site_confidences using (library, precursor_id)
 left join variants using (library, precursor_id)
 left join mapped using (library, precursor_id)
 left join entry_spectra using (library, precursor_id)

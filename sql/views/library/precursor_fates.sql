@@ -5,8 +5,8 @@ select
     coalesce(
         lost_at,
         case
-            when entry_spectra.precursor_id is null then 'candidates'
             when ambiguous.precursor_id is not null then 'ambiguity'
+            when entry_spectra.precursor_id is null then 'candidates'
             when poor.precursor_id is not null then 'library quality'
         end
     ) as lost_at

@@ -9,11 +9,13 @@ select
         when taken.psm_id is null then 'not in the library''s runs'
         when not taken.passes_quality then 'poor quality'
         when taken.peaks_key is null then 'no spectrum'
+        when ambiguous.rival_psm_id is not null then 'ambiguous'
         when candidate_rank is null then 'duplicate or past the cap'
         when is_used then 'in the consensus'
         when not is_used then 'set aside'
         when chosen.psm_id is not null then 'chosen'
         when takes_part then 'candidate'
+        when is_doubtful then 'sites in doubt'
         else 'candidate, taking no part'
     end as psm_role
 from libraries
@@ -22,4 +24,7 @@ left join library_psms as taken using (library, psm_id)
 left join candidates using (library, psm_id)
 left join entry_spectra as chosen using (library, psm_id)
 left join entry_replicates using (library, psm_id)
+left join built_ambiguous_spectra as ambiguous
+    on ambiguous.library = taken.library and ambiguous.precursor_id = taken.precursor_id
+    and ambiguous.spectrum_key = taken.spectrum_key
 where origin = 'built';

@@ -1,9 +1,9 @@
--- One row per target entry that is unique to a protein, in the order in which SRM and PRM lists take them: the
+-- One row per target entry that is unique to a protein group, in the order in which SRM and PRM lists take them: the
 -- proteotypic picks and then the rest, by how often they were seen. Those seen once come last.
 create or replace view assay_picks as
 with owners as (
-    select distinct library, precursor_id, pair_key as accession, n_spectra
-    from built_precursor_proteins join precursor_spectra using (library, precursor_id)
+    select library, precursor_id, group_key as accession, n_spectra
+    from precursor_groups join precursor_spectra using (library, precursor_id)
     where is_unique
     union all
     select library, precursor_id, proteins[1], n_replicates

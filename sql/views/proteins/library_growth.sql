@@ -12,9 +12,9 @@ arrivals as (
     union all
     select library, min(dataset_id), 0, 1
     from first_seen
-    join built_precursor_proteins using (library, precursor_id)
+    join precursor_groups using (library, precursor_id)
     where is_unique
-    group by library, pair_key
+    group by library, group_key
     union all
     select distinct library, dataset_id, 0, 0 from built_library_runs join runs using (run_id)
 )

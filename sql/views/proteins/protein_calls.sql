@@ -1,4 +1,4 @@
--- One row per search and unique precursor by which it calls a protein (Wang 2018). Searches that accepted the same
+-- One row per search and unique precursor by which it calls a protein group (Wang 2018). Searches that accepted the same
 -- PSMs, as copies do, share a `search_key` and count once.
 create or replace view protein_calls as
 with search_keys as (
@@ -10,8 +10,7 @@ with search_keys as (
     where is_accepted
     group by search_id
 )
-select distinct library, pair_key as accession, precursor_id, search_key, kind
+select distinct library, group_key as accession, precursor_id, search_key, kind
 from passing_psms
-join (select distinct library, precursor_id, pair_key from built_precursor_proteins where is_unique)
-    using (library, precursor_id)
+join (from precursor_groups where is_unique) using (library, precursor_id)
 join search_keys using (search_id);

@@ -21,5 +21,5 @@ from cedar_order
 left join subsumed_proteins as subsumed using (library, accession)
 left join canonical_proteins as canonical using (library, accession)
 left join (select distinct library, accession from peptide_parents) as covering using (library, accession)
-left join (select library, pair_key, q_value from built_picked_proteins where not is_decoy) as picked
+left join (select library, pair_key, q_value from protein_verdicts where not is_decoy) as picked
     using (library, pair_key);

@@ -61,7 +61,7 @@ def test_fragmentation_types_are_mixed_only_when_asked(base, ingest):
 def test_only_the_best_localisation_stays_unless_turned_off(base, ingest):
     forms = ["PES[Phospho]TIDEK", "PEST[Phospho]IDEK", "PESTIDEK"]
     ingest([scan(forms[0], 1e-5), scan(forms[1], 1e-9), scan(forms[2], 1e-4)])
-    base.build()
+    base.build(best_site_only=True)
     assert set(values(base, ENTRIES)) == set(forms[1:])
     base.build(best_site_only=False)
     assert set(values(base, ENTRIES)) == set(forms)
@@ -98,7 +98,7 @@ def test_proteins_need_a_unique_peptide_and_identical_ones_count_as_one(base, in
         "tr|D|D_X": "DGAGEFSKMM",
     }
     ingest([scan(form) for form in ("PEPTIDEK", "SAMPLEDK", "DGAGEFSK", "VVAATTNK")], proteins=proteins)
-    assert base.build().n_proteins[0] == 1
+    assert base.build(group_proteins=False).n_proteins[0] == 1
     assert rows(base, "select peptidoform, proteins from library_entries order by all") == [
         ("PEPTIDEK", ["A", "B"]),
         ("SAMPLEDK", ["A", "B", "C"]),

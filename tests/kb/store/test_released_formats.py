@@ -7,7 +7,7 @@ import pytest
 
 from kb.library.releases import digest
 from kb.store.connection import transaction
-from tests.handmade import rows
+from tests.handmade import RULES_OF_RELEASE_1, rows
 
 # Of the library `main`, with the number of its targets.
 RELEASED = {1: ("a069879bd039e39ba7f903d857868d18f7a0de1eaed57f6ca73ec5aa372b8006", 80)}
@@ -42,4 +42,4 @@ def test_it_opens_whole_and_gives_its_digest(base, tmp_path, version):
     assert list(base.status()["libraries"].library) == ["consensus", "imported", "main", "union"]
     assert base.export(tmp_path / "out.mgf").n_entries[0] == n_targets
     assert rows(base, "select count(*) > 0 from library_search_results") == [(True,)]
-    assert base.build(full=True).digest[0] == expected
+    assert base.build(full=True, **RULES_OF_RELEASE_1).digest[0] == expected
