@@ -153,7 +153,7 @@ class KnowledgeBase:
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
         from kb.removal import remove_dataset, remove_library
-        from kb.search.index import index_folder
+        from kb.search.index_cache import index_folder
 
         if (dataset is None) == (library is None):
             raise UserError("Name one thing to remove: --dataset NAME or --library NAME.")

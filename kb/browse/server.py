@@ -2,8 +2,9 @@
 
 import logging
 import socket
+import weakref
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from datasette.app import Datasette
 from datasette.utils.asgi import Response
 
 from ingest.errors import UserError
-from kb.browse.site import is_current, site_folder, write_site
+from kb.browse.site import is_current, kept_site
 from kb.browse.spectra import compile_kernels
 
 log = logging.getLogger(__name__)
@@ -37,8 +38,9 @@ def serve(database: Path, port: int) -> None:
 
 
 def application(database: Path) -> App:
-    folder = site_folder(database)
-    write_site(database, folder)
+    """No other process deletes its snapshot from the cache while it lives."""
+    stack = ExitStack()
+    folder = stack.enter_context(kept_site(database))
     inner = Datasette(config_dir=folder).app()
 
     async def app(scope: Any, receive: Any, send: Any) -> None:
@@ -51,4 +53,5 @@ def application(database: Path) -> App:
             scope = scope | {"is_outdated": not is_current(database, folder)}
         return await inner(scope, receive, send)
 
+    weakref.finalize(app, stack.close)
     return app

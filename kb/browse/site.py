@@ -1,34 +1,52 @@
 """A folder that Datasette serves as it is: the snapshot, its metadata, and our templates, files and plugin."""
 
-import hashlib
 import json
 import logging
 import shutil
 import sqlite3
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ingest.errors import UserError
-from kb import __version__, progress
+from kb import progress
 from kb.browse.snapshot import write_snapshot
 from kb.bundled import bundled_folder
-from kb.store import connection
+from kb.store import cache, connection
+from kb.store.copies import copy_unlocked, file_state
 
 log = logging.getLogger(__name__)
 
 DATABASE = "spectrakb"
 _STAMP = "snapshot-of.txt"
-_COPY_ATTEMPTS = 3
 
 
 def site_folder(database: Path) -> Path:
     return database.with_name(f"{database.name}.site")
 
 
+@contextmanager
+def kept_site(database: Path) -> Iterator[Path]:
+    """An up-to-date site: beside the file or, if that cannot be written, in the user's cache folder.
+
+    One beside a read-only file is passed over, since Datasette would run the plugins that someone else put there.
+    """
+    folder = site_folder(database)
+    if connection.is_read_only(database) or (folder.is_dir() and not cache.takes_files(folder)):
+        key = (str(database.resolve()), file_state(database))
+        with cache.cached("site", key, partial(write_site, database), _has_snapshot) as kept:
+            yield kept
+    else:
+        write_site(database, folder)
+        yield folder
+
+
 def is_current(database: Path, folder: Path) -> bool:
     try:
-        return (folder / _STAMP).read_text() == _state(database) and (folder / f"{DATABASE}.db").is_file()
+        return (folder / _STAMP).read_text() == file_state(database) and _has_snapshot(folder)
     except OSError:
         return False
 
@@ -53,10 +71,15 @@ def write_site(database: Path, folder: Path) -> None:
             shutil.copytree(ours / name, folder / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__*"))
 
 
+def _has_snapshot(folder: Path) -> bool:
+    return (folder / f"{DATABASE}.db").is_file()
+
+
 def _renew(database: Path, folder: Path, draft: Path) -> None:
     log.info("Making a snapshot of %s in %s.", database, folder)
     copy, snapshot = draft / database.name, draft / f"{DATABASE}.db"
-    state = _copy_unlocked(database, copy)
+    with progress.step("Copying the file"):  # A reader's lock would keep writers out for as long as the snapshot takes.
+        state = copy_unlocked(database, copy)
     try:
         with connection.reading(copy) as con:
             con.execute("set disabled_optimizers = 'join_order'")  # As in a build: whole views join best as written.
@@ -73,35 +96,6 @@ def _renew(database: Path, folder: Path, draft: Path) -> None:
     _write_json(folder / "inspect-data.json", {DATABASE: inspected})
     _write_json(folder / "metadata.json", metadata | {"databases": {DATABASE: {"tables": tables}}})
     (folder / _STAMP).write_text(state)
-
-
-def _copy_unlocked(database: Path, copy: Path) -> str:
-    """A reader's lock would keep writers out for as long as the snapshot takes.
-
-    Files that did not change while they were copied are what a power cut would have left, which DuckDB can open.
-    """
-    with progress.step("Copying the file"):
-        for _ in range(_COPY_ATTEMPTS):
-            state = _state(database)
-            for source, target in zip(_with_log(database), _with_log(copy), strict=True):
-                try:
-                    shutil.copyfile(source, target)
-                except FileNotFoundError:
-                    target.unlink(missing_ok=True)
-            if _state(database) == state:
-                return state
-    raise UserError(f"Another command is changing {database}. Let it finish, then retry.")
-
-
-def _with_log(database: Path) -> tuple[Path, Path]:
-    return database, database.with_name(f"{database.name}.wal")
-
-
-def _state(database: Path) -> str:
-    files = [
-        (stat.st_size, stat.st_mtime_ns) for path in _with_log(database) if path.exists() for stat in [path.stat()]
-    ]
-    return hashlib.sha256(repr((__version__, files)).encode()).hexdigest()
 
 
 def _write_json(path: Path, content: Any) -> None:

@@ -1,21 +1,19 @@
-"""A library's entries and generated decoys, prepared for search and cached beside the knowledge base.
+"""A library's entries and generated decoys, prepared for search: flat arrays in precursor m/z order."""
 
-The cache is flat arrays in precursor m/z order, named for the release's digest. It can be deleted at any time.
-"""
-
-import hashlib
-import shutil
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
-from kb import __version__, progress
+from kb import progress
 from kb.library.decoy_entries import entry_condition, read_targets, with_decoys
 from kb.search.candidates import Entries
+from kb.search.index_cache import kept_index
 from kb.search.preparation import prepare
 from kb.spectra.arrays import Peaks, frozen, offsets_of
 from kb.spectra.homology import Ladders
@@ -23,6 +21,8 @@ from kb.spectra.measures import Prepared
 from kb.spectra.peptides import Peptides
 from kb.store.rows import batches, scalar
 
+# Raise it when an array's meaning changes. The names and types below are part of an index's name already.
+LAYOUT = 2
 _ARRAYS = {
     "n_peaks": np.int32,
     "mz": np.float32,
@@ -42,10 +42,6 @@ _DESCRIPTION = ["peptidoform", "sequence", "charge", "precursor_mz", "is_decoy",
 _DESCRIPTIONS_FILE = "entries.arrow"
 
 
-def index_folder(database: Path, library: str) -> Path:
-    return database.with_name(f"{database.name}.index") / hashlib.sha256(library.encode()).hexdigest()[:12]
-
-
 class Index:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -56,21 +52,12 @@ class Index:
 
     @classmethod
     def of(cls, con: Connection, database: Path, library: str, digest: str, decoy_method: str) -> "Index":
-        home = index_folder(database, library)
-        version = f"{digest[:24]}-{__version__}"
-        folder = home / f"{version}-{decoy_method}"
-        if not _is_whole(folder):
-            for other in home.glob("*"):
-                if other == folder or not other.name.startswith(version):
-                    shutil.rmtree(other, ignore_errors=True)
-            draft = home / "draft"
-            draft.mkdir(parents=True, exist_ok=True)
-            try:
-                _write(con, library, decoy_method, draft)
-                draft.rename(folder)
-            finally:
-                shutil.rmtree(draft, ignore_errors=True)
-        return cls(folder)
+        """No other process deletes its files while it lives."""
+        layout, write = (LAYOUT, _ARRAYS, _DESCRIPTION, digest), partial(_write, con, library, decoy_method)
+        with ExitStack() as stack:
+            index = cls(stack.enter_context(kept_index(con, database, library, layout, decoy_method, write)))
+            weakref.finalize(index, stack.pop_all().close)
+        return index
 
     def entries(self) -> Entries:
         """Mapped anew at each call: the pages that a caller touches leave memory when it lets go."""
@@ -93,17 +80,6 @@ class Index:
     def _mapped(self, name: str) -> np.ndarray:
         path = self._folder / name
         return frozen(np.memmap(path, _ARRAYS[name], "r") if path.stat().st_size else [], _ARRAYS[name])
-
-
-def _sizes(folder: Path) -> str:
-    return " ".join(str((folder / name).stat().st_size) for name in [*_ARRAYS, _DESCRIPTIONS_FILE])
-
-
-def _is_whole(folder: Path) -> bool:
-    try:
-        return (folder / "sizes").read_text() == _sizes(folder)
-    except OSError:
-        return False
 
 
 def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> None:
@@ -131,7 +107,6 @@ def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> No
             writer = writer or stack.enter_context(pa.ipc.new_stream(sink, described.schema))
             writer.write_batch(described)
             advance(batch.num_rows)
-    (folder / "sizes").write_text(_sizes(folder))
 
 
 def _arrays(batch: pa.RecordBatch) -> dict[str, object]:

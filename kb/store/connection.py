@@ -16,10 +16,12 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import resources
-from kb.store import migrations
+from kb.store import cache, migrations
+from kb.store.copies import copy_unlocked, file_state
 
 log = logging.getLogger(__name__)
 
+CATALOG = "spectrakb"
 LOCK_WAIT_SECONDS = 5.0
 # DuckDB 2's own format does not open in the 1.x clients that R and desktop tools carry.
 STORAGE_VERSION = "v1.4.0"
@@ -27,7 +29,14 @@ STORAGE_VERSION = "v1.4.0"
 DUCKDB_MEMORY_SHARE = 0.5
 
 
-def open_read_only(path: Path) -> Connection:
+def is_read_only(path: Path) -> bool:
+    """Whether the file, its folder or its disk refuses changes. A change needs a log and a scratch folder beside it."""
+    folders = {path.parent, path.resolve().parent}
+    return path.is_file() and not (os.access(path, os.W_OK) and all(map(cache.takes_files, folders)))
+
+
+def open_read_only(path: Path, *, may_upgrade: bool = True) -> Connection:
+    """An older file is upgraded first. Where it may not or cannot be, an upgraded copy is opened in its place."""
     con = _attach_when_free(path, read_only=True)
     try:
         is_current = migrations.stored_version(con, path) == migrations.FORMAT_VERSION
@@ -37,6 +46,8 @@ def open_read_only(path: Path) -> Connection:
     if is_current:
         return con
     con.close()
+    if not may_upgrade or is_read_only(path):
+        return _open_upgraded_copy(path)
     with transaction(path):
         pass
     return _attach_when_free(path, read_only=True)
@@ -52,6 +63,8 @@ def reading(path: Path) -> Iterator[Connection]:
 def transaction(path: Path, *, create: bool = False, is_trial: bool = False) -> Iterator[Connection]:
     """One transaction on an up-to-date file. A file created for it is deleted again if it fails or is a trial."""
     with explaining_faults(path):
+        if is_read_only(path):
+            raise UserError(f"Cannot change {path}: the file, its folder or its disk is read-only. Work on a copy.")
         is_new = create and not path.exists() and _create(path)
         con = _attach_when_free(path, read_only=False)
         try:
@@ -59,10 +72,7 @@ def transaction(path: Path, *, create: bool = False, is_trial: bool = False) -> 
             is_new = is_new and con.execute("select count(*) from operations").fetchone() == (0,)
             shutil.rmtree(scratch_folder(path), ignore_errors=True)  # A killed command leaves one behind.
             scratch_folder(path).mkdir()
-            con.execute("set temp_directory = ?", [str(scratch_folder(path) / "spill")])
-            # Rows that the transaction has just written have no statistics, and without them the planner may join
-            # two tables on `library` alone: all with all. Our SQL is written in a good order.
-            con.execute("set disabled_optimizers = 'join_order'")
+            prepare_to_write(con, scratch_folder(path))
             con.begin()
             if version < migrations.FORMAT_VERSION:
                 log.info("Upgrading %s from format version %d.", path, version)
@@ -79,6 +89,13 @@ def transaction(path: Path, *, create: bool = False, is_trial: bool = False) -> 
             con.close()
             if is_new and os.name == "nt":
                 _delete(path)
+
+
+def prepare_to_write(con: Connection, scratch: Path) -> None:
+    con.execute("set temp_directory = ?", [str(scratch / "spill")])
+    # Rows that the transaction has just written have no statistics, and without them the planner may join
+    # two tables on `library` alone: all with all. Our SQL is written in a good order.
+    con.execute("set disabled_optimizers = 'join_order'")
 
 
 def scratch_folder(path: Path) -> Path:
@@ -101,6 +118,21 @@ def explaining_faults(path: Path) -> Iterator[None]:
                 f"The disk is full ({_gist(error)}). {path} is intact: free some space and run this again."
             ) from error
         raise UserError(f"Cannot work on {path}: {_gist(error)}") from error
+
+
+def _open_upgraded_copy(path: Path) -> Connection:
+    """The copy is claimed only until it is open: an open file outlives its name, or on Windows cannot be deleted."""
+    name = "copy.duckdb"
+
+    def make(folder: Path) -> None:
+        log.info("%s has an older format and is left as it is. Reading an upgraded copy.", path)
+        copy_unlocked(path, folder / name)
+        with transaction(folder / name):
+            pass
+
+    key = (str(path.resolve()), file_state(path), migrations.FORMAT_VERSION)
+    with explaining_faults(path), cache.cached("upgraded", key, make, lambda each: (each / name).is_file()) as folder:
+        return _attach_when_free(folder / name, read_only=True)
 
 
 def _create(path: Path) -> bool:
@@ -166,7 +198,7 @@ def _attach(path: Path, options: str) -> Connection:
         con.execute(f"set memory_limit = '{int(allowed * DUCKDB_MEMORY_SHARE)}B'")
         location = str(path.resolve()).replace("'", "''")
         con.execute("set enable_progress_bar = false")
-        con.execute(f"attach '{location}' as spectrakb (type duckdb, {options}); use spectrakb")
+        con.execute(f"attach '{location}' as {CATALOG} (type duckdb, {options}); use {CATALOG}")
     except BaseException:
         con.close()
         raise

@@ -10,7 +10,8 @@ from pyteomics import mztab
 
 from kb import KnowledgeBase, UserError
 from kb.search import fragment_index, hits
-from kb.search.index import Index, index_folder
+from kb.search.index import Index
+from kb.search.index_cache import index_folder
 from kb.search.preparation import prepare
 from kb.simulate import simulate
 from kb.spectra import measures
