@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from ingest.errors import UserError
 from kb import progress, status
 from kb.resources import Resources
 from kb.store import connection
+from kb.store.overlay import search_overlay
 from kb.store.rows import frame, records
 from kb.udfs import register_udfs
 
@@ -238,10 +239,14 @@ class KnowledgeBase:
         entrapment_plot: PathLike | None = None,
         dataset: str | None = None,
         fasta: PathLike | Sequence[PathLike] = (),
+        store: bool = True,
+        inspect: Callable[[Connection, "pd.DataFrame"], object] | None = None,
     ) -> "pd.DataFrame":
         """Search spectra against a library, store the ten best hits of each, and return the best `ranks` of them.
 
-        The frame's `attrs` hold the `library_search_id` and the `score_name`.
+        The frame's `attrs` hold the `library_search_id` and the `score_name`. With `store=False`, or on a read-only
+        file, nothing is written to the file or beside it. `inspect` is called with a connection on which the search's
+        tables and views can be read, stored or not, and with the frame.
         """
         from kb.search.delivery import Delivery
         from kb.search.options import Options
@@ -261,8 +266,19 @@ class KnowledgeBase:
             entrapment=_paths(entrapment),
         )
         delivery = Delivery(self.path, options, ranks, _path(out), _path(entrapment_plot), dataset, _paths(fasta))
-        with self._writing() as con:
-            return delivery.deliver(con, search(con, self.path, options))
+        if delivery.is_stored(store):
+            with self._writing() as con:
+                hits = delivery.deliver(con, search(con, self.path, options))
+            if inspect:
+                with self.connect() as con:
+                    inspect(con, hits)
+        else:
+            with self._resources.applied(), search_overlay(self.path) as con:
+                hits = delivery.deliver(con, search(con, self.path, options))
+                if inspect:
+                    register_udfs(con)
+                    inspect(con, hits)
+        return hits
 
     def export(
         self,

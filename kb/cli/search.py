@@ -1,5 +1,6 @@
 """The command that searches spectra against a library, and what it prints."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,8 @@ from kb.cli.terminal import say
 from kb.names import DECOY_METHODS, SEARCH_SCORES
 
 if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection as Connection
+
     from kb.knowledge_base import KnowledgeBase
 
 _RUNS = """
@@ -66,29 +69,34 @@ order by level
 @click.option("--entrapment-plot", type=PATH, help="Draw that test, as SVG.")
 @click.option("--dataset", metavar="NAME", help="Add the matches to this dataset, as evidence for other libraries.")
 @click.option("--fasta", multiple=True, type=PATH, help="That dataset's proteins. Repeatable.")
+@click.option("--store/--no-store", default=True, help="Keep the hits in DB, unless it is read-only.  [default: store]")
 def search(base: "KnowledgeBase", spectra: tuple[Path, ...], **options: Any) -> None:
     """Search spectra against a library.
 
     Decoys and the index are made when first needed. The ten best hits of each spectrum are stored in DB; see the
-    view library_search_results.
+    view library_search_results. With --no-store, any number of searches can run on DB at once.
 
     \b
     Examples:
       kb search lab.duckdb new_run.mzML --out hits.tsv
       kb search lab.duckdb new_run.mzML --open --library nist
     """
-    row = base.search(spectra, **options).attrs
+    base.search(spectra, **options, inspect=lambda con, hits: _print_summary(con, hits.attrs, options))
+    for path in filter(None, (options["out"], options["entrapment_plot"])):
+        say(f"Wrote {path}.")
+
+
+def _print_summary(con: "Connection", row: Mapping[Any, Any], options: Mapping[str, Any]) -> None:
     search_id = row["library_search_id"]
     print(f"Library search {search_id}, by the {row['score_name']} score, at {options['fdr']:.2%} FDR\n")
-    with base.connect() as con:
-        runs, shifts, levels = (
-            con.execute(query, [search_id]).fetchall() if is_wanted else []
-            for query, is_wanted in (
-                (_RUNS, True),
-                (_SHIFTS, options["open_search"]),
-                (_ENTRAPMENT, options["entrapment"]),
-            )
+    runs, shifts, levels = (
+        con.execute(query, [search_id]).fetchall() if is_wanted else []
+        for query, is_wanted in (
+            (_RUNS, True),
+            (_SHIFTS, options["open_search"]),
+            (_ENTRAPMENT, options["entrapment"]),
         )
+    )
     print_rows(["run", "spectra", "accepted targets", "decoys", "precursors"], [(r, *map(count, n)) for r, *n in runs])
     if shifts:
         print()
@@ -105,8 +113,6 @@ def search(base: "KnowledgeBase", spectra: tuple[Path, ...], **options: Any) -> 
             ["estimated FDR", "sample matches", "foreign matches", "observed false share"],
             [(percent(level), count(own), count(foreign), percent(share)) for level, own, foreign, share in levels],
         )
-    for path in filter(None, (options["out"], options["entrapment_plot"])):
-        say(f"Wrote {path}.")
 
 
 COMMANDS = [search]

@@ -1,5 +1,6 @@
 """Where a finished search goes besides its tables: files, a dataset, and the caller."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +13,13 @@ from kb.export import entrapment_plot
 from kb.export.hits import HITS, write_hits, writer_for
 from kb.export.target import check_target, written_whole
 from kb.search.options import TOP_HITS, Options
+from kb.store.connection import is_read_only
 from kb.store.rows import held, scalar
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger(__name__)
 
 PLOTTED_FDR = 0.05
 
@@ -45,6 +49,17 @@ class Delivery:
             raise UserError("An open search's matches have unexplained masses, and cannot be a dataset's evidence.")
         if self.fasta and self.dataset is None:
             raise UserError("--fasta belongs to the --dataset that the matches are added to.")
+
+    def is_stored(self, is_asked: bool) -> bool:
+        """Whether the search goes into the file, which a read-only one rules out."""
+        if is_asked and not is_read_only(self.database):
+            return True
+        if self.dataset is not None:
+            obstacle = "which is read-only" if is_asked else "which --no-store leaves as it is"
+            raise UserError(f"--dataset adds the matches to {self.database}, {obstacle}. Write them with --out.")
+        if is_asked:
+            log.info("%s is read-only, so the search is not stored in it, as with --no-store.", self.database)
+        return False
 
     def deliver(self, con: Connection, search_id: int) -> "pd.DataFrame":
         if self.dataset is not None:

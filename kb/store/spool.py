@@ -14,7 +14,7 @@ from kb.store.rows import insert_arrow, scalar
 
 
 def scratch_file(con: Connection, suffix: str) -> Path:
-    """A new name in the running transaction's scratch folder, which goes when it ends."""
+    """A new name in the running transaction's or overlay's scratch folder, which goes when it ends."""
     return Path(scalar(con, "select current_setting('temp_directory')")).with_name(uuid.uuid4().hex + suffix)
 
 
