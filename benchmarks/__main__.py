@@ -18,6 +18,7 @@ NAMES = (
     "calibration",
     "identification",
     "real_losses",
+    "real_searches",
 )
 
 

@@ -64,9 +64,9 @@ def isoforms(folder: Path) -> None:
         print(f"part_a {title} isoforms: {release.n_precursors:,} entries, {release.n_proteins:,} protein groups")
 
 
-def entrapment(folder: Path, shuffles: int = SHUFFLES) -> None:
+def entrapment(folder: Path, shuffles: range = range(SHUFFLES)) -> None:
     targets = {name: each for name, each in proteins().items() if not name.startswith("DECOY")}
-    for seed in range(shuffles):
+    for seed in shuffles:
         draw = random.Random(seed)
         traps = {
             f"TRAP{copy}_{number}": "".join(draw.sample(each, len(each)))

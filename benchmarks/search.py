@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from benchmarks.libraries import Simulation
+from benchmarks.release import released_kb
 from benchmarks.running import Cost, compare, kb, report, run, together
 from benchmarks.studies import forget
 
@@ -20,6 +21,7 @@ def measure(folder: Path, scale: float) -> None:
     title = f"Import, consensus and decoys of {int(200_000 * scale):,} replicates"
     report(title, building := our_building(folder, int(200_000 * scale)))
     searching = our_search(folder, int(500_000 * scale), int(100_000 * scale))
+    compare("Search", searching, "release 1", released_search(folder))
     if shutil.which("spectrast"):
         compare(title, building, "SpectraST", peer_building(folder))
         # SpectraST searches our decoys, since making its own would take it longer than all the rest.
@@ -63,6 +65,14 @@ def our_search(folder: Path, n_entries: int, n_spectra: int) -> Cost:
     report(f"Search of {n_spectra:,} spectra", cost)
     print(f"  {true_matches(f'from read_csv({str(search[-1])!r})', truth):,} true matches at 1% FDR")
     return cost
+
+
+def released_search(folder: Path) -> Cost:
+    search = "search", folder / "old.duckdb", folder / "queries.mgf", "--out", folder / "old.tsv"
+    if not (folder / "old.duckdb").exists():
+        released_kb(folder.parent, "import", folder / "old.duckdb", folder / "library.sptxt", "--library", "main")
+        released_kb(folder.parent, *search)
+    return released_kb(folder.parent, *search)
 
 
 def peer_searches(folder: Path, ours: Cost) -> None:

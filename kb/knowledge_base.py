@@ -13,6 +13,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import progress, status
+from kb.names import FITTED
 from kb.resources import Resources
 from kb.store import connection
 from kb.store.overlay import search_overlay
@@ -225,7 +226,7 @@ class KnowledgeBase:
         spectra: PathLike | Sequence[PathLike],
         library: str = "main",
         *,
-        precursor_tolerance: str = "10ppm",
+        precursor_tolerance: str = FITTED,
         fragment_tolerance: str | None = None,
         isotope_errors: int = 1,
         open_search: bool = False,
@@ -239,11 +240,15 @@ class KnowledgeBase:
         entrapment_plot: PathLike | None = None,
         dataset: str | None = None,
         fasta: PathLike | Sequence[PathLike] = (),
+        mixtures: bool = False,
+        isolation_width: float | None = None,
         store: bool = True,
         inspect: Callable[[Connection, "pd.DataFrame"], object] | None = None,
+        proteins_out: PathLike | None = None,
     ) -> "pd.DataFrame":
         """Search spectra against a library, store the ten best hits of each, and return the best `ranks` of them.
 
+        Tolerances that are not given are fitted to each run.
         The frame's `attrs` hold the `library_search_id` and the `score_name`. With `store=False`, or on a read-only
         file, nothing is written to the file or beside it. `inspect` is called with a connection on which the search's
         tables and views can be read, stored or not, and with the frame.
@@ -256,7 +261,7 @@ class KnowledgeBase:
         options = Options(
             spectra=_paths(spectra),
             library=library,
-            precursor_tolerance=Tolerance.parse(str(precursor_tolerance)),
+            precursor_tolerance=None if precursor_tolerance is FITTED else Tolerance.parse(str(precursor_tolerance)),
             fragment_tolerance=None if fragment_tolerance is None else Tolerance.parse(str(fragment_tolerance)),
             isotope_errors=isotope_errors,
             max_shift=max_shift if open_search else 0.0,
@@ -264,8 +269,12 @@ class KnowledgeBase:
             decoy_method=decoy_method,
             fdr=fdr,
             entrapment=_paths(entrapment),
+            mixtures=mixtures,
+            isolation_width=isolation_width,
         )
-        delivery = Delivery(self.path, options, ranks, _path(out), _path(entrapment_plot), dataset, _paths(fasta))
+        delivery = Delivery(
+            self.path, options, ranks, _path(out), _path(entrapment_plot), dataset, _paths(fasta), _path(proteins_out)
+        )
         if delivery.is_stored(store):
             with self._writing() as con:
                 hits = delivery.deliver(con, search(con, self.path, options))

@@ -19,6 +19,14 @@ ENZYMES = ("trypsin", "trypsin/p", "lys-c", "arg-c", "glu-c", "chymotrypsin", "n
 FRAGMENTATIONS = ("HCD", "CID", "ETD", "EThcD", "ETciD", "ECD", "UVPD")
 
 
+class Default(str):
+    """A default that can be told from the same text as a user gives it."""
+
+
+# The precursor tolerance of a run that cannot be calibrated.
+FITTED = Default("10ppm")
+
+
 def check_name(what: str, name: str) -> None:
     if not name.strip():
         raise UserError(f"The {what} needs a name that is not blank.")

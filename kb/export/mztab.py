@@ -5,30 +5,18 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection as Connection
 
-from ingest import formats
 from ingest.peptides.peptidoform import modification_mass, parse, unimod_id
 from kb import __version__
+from kb.export.matches import Matches
 from kb.export.text import one_line
 from kb.formulas import inert
-from kb.store.rows import batches, column, records
 
 _ENGINE = f"[MS, MS:1001456, analysis software, SpectraKB {__version__}]"
-# A peak list's spectra are named by their place in it, and others by their own IDs.
-_FORMATS = {
-    "MGF": ("[MS, MS:1001062, Mascot MGF format, ]", "index"),
-    "ms2": ("[MS, MS:1001466, MS2 format, ]", "index"),
-    "dta": ("[MS, MS:1000613, DTA format, ]", "index"),
-    "mzXML": ("[MS, MS:1000566, ISB mzXML format, ]", "scan"),
-}
-_ID_FORMATS = {
-    "index": "[MS, MS:1000774, multiple peak list nativeID format, ]",
-    "scan": "[MS, MS:1000776, scan number only nativeID format, ]",
-}
 
 
 def write(con: Connection, path: Path, search_id: int, ranks: int) -> None:
-    (search,) = records(con, "from library_searches where library_search_id = ?", [search_id])
-    runs = records(con, "from query_runs where library_search_id = ? order by query_run", [search_id])
+    matches = Matches(con, search_id, ranks)
+    search = matches.search
     metadata = {
         "mzTab-version": "1.0.0",
         "mzTab-mode": "Summary",
@@ -39,35 +27,27 @@ def write(con: Connection, path: Path, search_id: int, ranks: int) -> None:
         "psm_search_engine_score[2]": "[MS, MS:1002354, PSM-level q-value, ]",
         "fixed_mod[1]": "[MS, MS:1002453, No fixed modifications searched, ]",
     }
-    query = "from library_search_results where library_search_id = ? and rank <= ? order by query, rank"
-    forms = column(con, f"select distinct peptidoform from ({query})", [search_id, ranks])
-    terms = sorted({_term(tag) for form in forms for _, tag in parse(form).modifications})
+    terms = sorted({_term(tag) for form in matches.forms.values() for _, tag in form.modifications})
     for number, term in enumerate(terms or ["[MS, MS:1002454, No variable modifications searched, ]"], 1):
         metadata[f"variable_mod[{number}]"] = term
-    keys = []
-    for number, run in enumerate(runs, 1):
-        format_, key = _FORMATS.get(formats.detect(Path(run["path"])).name, (None, None))
+    for number, run in enumerate(matches.runs, 1):
+        format_, ids = (term and "[MS, {}, {}, ]".format(*term) for term in (run["format_term"], run["id_term"]))
         metadata |= {f"ms_run[{number}]-format": format_} if format_ else {}
         metadata[f"ms_run[{number}]-location"] = Path(run["path"]).as_uri()
-        metadata |= {f"ms_run[{number}]-id_format": _ID_FORMATS[key]} if key else {}
-        keys.append(key)
+        metadata |= {f"ms_run[{number}]-id_format": ids} if ids else {}
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(f"MTD\t{key}\t{one_line(value)}\n" for key, value in metadata.items())
-        hits = (hit for batch in batches(con, query, [search_id, ranks]) for hit in batch.to_pylist())
-        rows = (_row(n, hit, each, search, keys) for n, hit in enumerate(hits, 1) for each in hit["proteins"] or [None])
+        rows = (_row(n, hit, each, search) for n, hit in enumerate(matches, 1) for each in hit["proteins"] or [None])
         for position, row in enumerate(rows):
             if position == 0:
                 file.write("\t".join(["\nPSH", *row]) + "\n")
             file.write("\t".join(["PSM", *("null" if v is None else one_line(str(v)) for v in row.values())]) + "\n")
 
 
-def _row(
-    number: int, hit: dict[str, Any], accession: str | None, search: dict[str, Any], keys: list[str | None]
-) -> dict[str, Any]:
+def _row(number: int, hit: dict[str, Any], accession: str | None, search: dict[str, Any]) -> dict[str, Any]:
     sites = [f"{position}-{_modification(tag)}" for position, tag in parse(hit["peptidoform"]).modifications]
     if hit["mass_shift"]:
         sites.append(f"null-CHEMMOD:{hit['mass_shift']:+.4f}")
-    named = f"index={hit['spectrum_index']}" if keys[hit["query_run"]] == "index" else hit["native_id"]
     return {
         "sequence": hit["sequence"],
         "PSM_ID": number,
@@ -83,12 +63,14 @@ def _row(
         "charge": hit["charge"],
         "exp_mass_to_charge": hit["observed_mz"],
         "calc_mass_to_charge": hit["precursor_mz"],
-        "spectra_ref": f"ms_run[{hit['query_run'] + 1}]:{named}",
+        "spectra_ref": f"ms_run[{hit['query_run'] + 1}]:{hit['spectrum_id']}",
         **dict.fromkeys(("pre", "post", "start", "end")),
         "opt_global_cv_MS:1002217_decoy_peptide": int(hit["is_decoy"]),
         "opt_global_cv_MS:1000776_scan_number_only_nativeID_format": hit["scan"],
         "opt_global_rank": hit["rank"],
         "opt_global_proforma": hit["peptidoform"],
+        "opt_global_component": hit["component"],
+        "opt_global_shift_name": hit["shift_name"],
     }
 
 

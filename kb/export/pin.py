@@ -15,18 +15,24 @@ from kb.store.rows import batches
 _ROWS = f"""
 select
     run,
-    if(has_scans, scan::varchar, 'index=' || spectrum_index) || '_' || charge || '_' || rank as SpecId,
+    if(has_scans, scan::varchar, 'index=' || spectrum_index) || '_' || charge
+        || '_' || (rank + 10 * (component - 1)) as SpecId,
     if(is_decoy, -1, 1) as Label, coalesce(scan, spectrum_index) as ScanNr,
-    printf('%.6f', (observed_mz - {PROTON}) * charge + {PROTON}) as ExpMass,
+    -- A further peptide's own precursor was not measured.
+    printf('%.6f', (if(component = 1, observed_mz, precursor_mz) - {PROTON}) * charge + {PROTON}) as ExpMass,
     printf('%.6f', (precursor_mz - {PROTON}) * charge + {PROTON}) as CalcMass,
     cosine, dot_bias, f_value, lead, msrobin, coss_cosine, entropy_similarity, matched_peaks, query_share,
-    library_share, fragment_error, abs(precursor_error_ppm) as abs_precursor_error_ppm, isotope_error,
+    library_share, fragment_error,
+    -- Only accepted matches have their shifts named, so the error against a name would give the label away.
+    if(mass_shift = 0, abs(coalesce(precursor_error_ppm, 0)), 0) as abs_precursor_error_ppm, isotope_error,
     abs(mass_shift) as abs_mass_shift, charge as precursor_charge, length(sequence) as peptide_length,
     '-.' || peptidoform || '.-' as Peptide,
     if(len(proteins) > 0, proteins, [if(is_decoy, 'DECOY_unknown', 'unknown')]) as Proteins
 from library_search_results
 join (
-    select query_run, count(distinct scan) = count(*) as has_scans from query_spectra where library_search_id = $1
+    select query_run, count(scan) = count(*) and count(distinct scan) = count(distinct spectrum_index) as has_scans
+    from query_spectra
+    where library_search_id = $1
     group by query_run
 ) using (query_run)
 where library_search_id = $1 and rank <= $2

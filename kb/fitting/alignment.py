@@ -49,7 +49,7 @@ def align(
             aligned[own], fits[run] = np.nan if run in foreign else seconds[own], Fit(kind, len(shared))
             if kind in (CURVE, LINE):
                 target = times[peptides[shared]]
-                aligned[own] = (_curve if kind == CURVE else robust_line)(seconds[shared], target, seconds[own])
+                aligned[own] = (rising_curve if kind == CURVE else robust_line)(seconds[shared], target, seconds[own])
                 fits[run] = Fit(kind, len(shared), float(np.median(np.abs(aligned[shared] - target))))
         waiting = [run for run in waiting if run not in fits]
         medians = _medians(peptides, aligned, len(times))
@@ -84,7 +84,7 @@ def _slope(x: np.ndarray, y: np.ndarray) -> float:
     return float(np.median(rise[run > 0] / run[run > 0])) if (run > 0).any() else 1.0
 
 
-def _curve(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
+def rising_curve(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
     """A rising polyline through the medians of stretches, which goes on past its ends at their slopes."""
     order, n_knots = np.lexsort((y, x)), min(len(x) // ANCHORS_A_KNOT, MOST_KNOTS)
     stretches = np.arange(len(x)) * n_knots // len(x)

@@ -35,14 +35,19 @@ class Delivery:
     plot: Path | None
     dataset: str | None
     fasta: Sequence[Path]
+    proteins_out: Path | None
 
     def __post_init__(self) -> None:
         if not 1 <= self.ranks <= TOP_HITS:
             raise UserError(f"A search keeps {TOP_HITS} hits a spectrum, so ranks is from 1 to {TOP_HITS}.")
-        for path in filter(None, (self.out, self.plot)):
+        for path in filter(None, (self.out, self.plot, self.proteins_out)):
             check_target(path, self.database)
         if self.out:
             writer_for(self.out)
+        if self.proteins_out:
+            writer_for(self.proteins_out, "proteins")
+            if self.out and self.out.resolve() == self.proteins_out.resolve():
+                raise UserError("--out and --proteins-out name the same file.")
         if self.plot and not (self.options.entrapment and self.plot.suffix.lower() == ".svg"):
             raise UserError("--entrapment-plot needs --entrapment spectra, and a name that ends in .svg.")
         if self.dataset is not None and self.options.max_shift:
@@ -77,6 +82,8 @@ class Delivery:
         with held(con, "library_search_results", wanted):
             if self.out:
                 write_hits(con, self.database, self.out, search_id, self.ranks)
+            if self.proteins_out:
+                write_hits(con, self.database, self.proteins_out, search_id, self.ranks, "proteins")
             hits = con.execute(HITS.format(search_id=search_id, ranks=self.ranks)).df()
         score_name = scalar(con, "select score_name from library_searches where library_search_id = ?", [search_id])
         hits.attrs = {"library_search_id": search_id, "score_name": score_name}

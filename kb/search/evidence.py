@@ -24,8 +24,9 @@ FORMAT = Format("library search", "results", __name__, (), is_proved=True)
 _HITS = """
 select
     path as run, (dense_rank() over (order by query) - 1)::integer as query, native_id, null as title, scan,
-    spectrum_index as index, observed_mz, rt_seconds, null as ion_mobility, null as ion_mobility_unit, null as faims_cv,
-    null as component, null as label_state, charge, rank, peptidoform, sequence, proteins, is_decoy,
+    spectrum_index as index, if(component = 1, observed_mz, precursor_mz) as observed_mz,
+    rt_seconds, null as ion_mobility, null as ion_mobility_unit, null as faims_cv,
+    nullif(component, 1) as component, null as label_state, charge, rank, peptidoform, sequence, proteins, is_decoy,
     map {'library_score': score::double, 'cosine': cosine, 'msrobin': msrobin} as scores,
     null as site_probability
 from library_search_results as hit

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from kb.progress import Advance
 from kb.search.candidates import ANY_CHARGE, LAST_CHARGE_BIT, Best, Queries, Window, isotope_error, search_closed
+from kb.search.features import f_values
 from kb.search.fragment_index import ENTRIES_A_BLOCK, index_block, mass_shift, search_block, shifted_charges
 from kb.search.index import Index
 from kb.search.options import TOP_HITS, Options
@@ -14,17 +15,17 @@ from kb.search.preparation import prepare
 from kb.spectra.annotation import ISOTOPE
 from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, list_values
 from kb.spectra.homology import Ladders, are_homologous
-from kb.spectra.measures import COSINE, MEASURES, MSROBIN, measure_rows
+from kb.spectra.measures import COSINE, DOT_BIAS, MEASURES, MSROBIN, measure_rows
+from kb.spectra.tolerance import Tolerance
 
 # The index is walked in stretches of this many entries, which bounds the part of it that is in memory.
 ENTRIES_A_STRETCH = 250_000
 
 
-def search_batch(spectra: pa.Table, index: Index, options: Options, advance: Advance) -> pa.Table:
+def search_batch(spectra: pa.Table, index: Index, options: Options, tolerance: Tolerance, advance: Advance) -> pa.Table:
     """`spectra` has the reader's columns and `fragment_da`. The hits name their `row` in it, best first."""
     queries = _queries(spectra)
     fragment_ppm = options.fragment_tolerance.ppm if options.fragment_tolerance else 0.0
-    tolerance = options.precursor_tolerance
     window = Window(
         float(tolerance.da), float(tolerance.ppm), options.isotope_errors, float(options.max_shift), float(fragment_ppm)
     )
@@ -101,6 +102,7 @@ def _measured(best: Best, order: np.ndarray, queries: Queries, index: Index, win
         "precursor_error_ppm": error_ppm.astype(np.float32),
         "lead": leads,
     }
+    columns["f_value"] = f_values(measures[COSINE], leads, measures[DOT_BIAS]).astype(np.float32)
     return pa.table(columns | dict(zip(MEASURES, measures, strict=True)))
 
 

@@ -35,6 +35,8 @@ _ARRAYS = {
     "is_decoy": np.bool_,
     "is_ion_trap": np.bool_,
     "length": np.int16,
+    "time": np.float32,  # On the scale that more entries have. A decoy has its target's.
+    "ion_mobility": np.float32,
     "ladders": np.float32,
     "sequence_keys": np.uint64,
 }
@@ -48,6 +50,7 @@ class Index:
         self._offsets = frozen(offsets_of(self._mapped("n_peaks")), np.int64)
         self.precursor_mz, self.charges = self._mapped("precursor_mz"), self._mapped("charge")
         self.is_decoy, self.lengths = self._mapped("is_decoy"), self._mapped("length")
+        self.times, self.mobilities = self._mapped("time"), self._mapped("ion_mobility")
         self.is_ion_trap = bool(self._mapped("is_ion_trap").mean() > 0.5)
 
     @classmethod
@@ -84,10 +87,11 @@ class Index:
 
 def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> None:
     chosen = f"where library = ? and {entry_condition(con, library)}"
+    has_irts = "select count(irt) > count(library_rt_seconds) from entry_times where library = ?"
     query = f"""
         select
             peptidoform, sequence, charge, precursor_mz, is_decoy, proteins, peaks_key, fragmentation, is_ion_trap,
-            mz, intensity
+            mz, intensity, ion_mobility, {"irt" if scalar(con, has_irts, [library]) else "library_rt_seconds"} as time
         from library_entries {chosen}
         order by precursor_mz, peptidoform, charge
     """
@@ -115,7 +119,7 @@ def _arrays(batch: pa.RecordBatch) -> dict[str, object]:
     return {
         "n_peaks": np.diff(spectra.pop("offsets")),
         **spectra,
-        **{name: batch[name] for name in ("precursor_mz", "charge", "is_decoy", "is_ion_trap")},
+        **{name: batch[name] for name in ("precursor_mz", "charge", "is_decoy", "is_ion_trap", "time", "ion_mobility")},
         "length": np.diff(ladders.offsets),
         "ladders": ladders.masses,
         "sequence_keys": ladders.sequence_keys,

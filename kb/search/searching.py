@@ -1,6 +1,8 @@
 """`kb search`: search, score and store."""
 
 import logging
+from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +16,15 @@ from ingest.text.prefetching import prefetched
 from kb import progress
 from kb.fitting.pep import estimate_pep
 from kb.library.catalogue import latest_release
-from kb.search.features import f_values
-from kb.search.hits import search_batch
+from kb.search.calibration import Calibration, calibrate
+from kb.search.features import FIXED_WEIGHTS
+from kb.search.finding import Found, Part, find_hits
 from kb.search.index import Index
-from kb.search.learning import FALLBACK, Model, competing, train
-from kb.search.options import Options
-from kb.search.queries import QueryRun, find_runs, read_queries
+from kb.search.learning import FIXED, LEARNED, Model, competing, train
+from kb.search.mixtures import MOST_COMPONENTS, USUAL_WIDTH_TH, remainders
+from kb.search.naming import name_shifts
+from kb.search.options import ION_TRAP_FRAGMENTS, Options
+from kb.search.queries import QueryRun, find_runs, read_runs
 from kb.search.shifts import shift_groups
 from kb.store.rows import Operation, arrow, column, insert_arrow, insert_row, next_id, registered
 from kb.store.spool import Spool
@@ -28,6 +33,7 @@ log = logging.getLogger(__name__)
 
 SPECTRA_TO_LEARN_FROM = 20_000
 _HEADER = ["query", "query_run", "native_id", "scan", "index", "precursor_mz", "rt_seconds"]
+_NO_HITS = pa.schema({"query": "int32", "entry": "int32", "q_value": "double", "is_decoy": "bool"}).empty_table()
 
 
 def search(con: Connection, database: Path, options: Options) -> int:
@@ -44,10 +50,10 @@ def search(con: Connection, database: Path, options: Options) -> int:
     if release["is_fdr_controlled"] is False:
         log.warning("The library's own FDR is not controlled, and its errors pass into the matches.")
     index = Index.of(con, database, options.library, release["digest"], options.decoy_method)
-    hits, spectra, keys = _find_hits(con, runs, index, options)
-    model = train(_sample(hits, keys)) if options.score == "learned" and len(keys) else None
-    score_name = options.score if model or options.score != "learned" else FALLBACK
     search_id = next_id(con, "library_searches", "library_search_id")
+    parts: list[Part] = []
+    found = find_hits(con, _calibrated(con, search_id, runs, index, options, parts), index, options)
+    model, is_hit = _model(found, options), np.zeros(len(index.charges), np.bool_)
     insert_row(
         con,
         "library_searches",
@@ -56,38 +62,94 @@ def search(con: Connection, database: Path, options: Options) -> int:
         release=release["release"],
         digest=release["digest"],
         settings=settings,
-        score_name=score_name,
-        model_weights=model.mean_weights() if model else {},
+        score_name=model.name,
+        model_weights=model.weights,
         psm_fdr=options.fdr,
         operation_id=operation.record(),
     )
-    _store_runs(con, search_id, runs)
-    if len(keys) == 0:
+    n_queries = sum(run.n_spectra for run in runs)
+    for component in range(1, MOST_COMPONENTS + 1):
+        best = None
+        if len(found.keys):
+            with progress.step("Storing hits"):
+                best = _error_rates(con, _store_hits(con, search_id, found.hits, model, is_hit))
+                _store_spectra(con, search_id, parts, best, component, options.fdr)
+        if not options.mixtures or component == MOST_COMPONENTS or (best is None and component > 1):
+            break
+        parts = [_remainder(con, part, best, n_queries, index, options) for part in parts]
+        found = find_hits(con, parts, index, options)
+        model = _model(found, options)
+    if is_hit.any():
+        insert_arrow(con, "searched_entries", _of_search(pa.Table.from_batches(index.describe(is_hit)), search_id))
+        if options.max_shift:
+            with progress.step("Naming shifts"):
+                name_shifts(con, search_id, parts, index, options)
+    else:
         log.warning("No spectrum has a hit. Are the library and the precursor tolerance the right ones?")
-        return search_id
-    with progress.step("Storing hits"):
-        rates = _error_rates(con, _store_hits(con, search_id, hits, index, model, score_name))
-        _store_spectra(con, search_id, spectra, rates, options.fdr)
     return search_id
 
 
-def _find_hits(
-    con: Connection, runs: list[QueryRun], index: Index, options: Options
-) -> tuple[Spool, Spool, np.ndarray]:
-    """The hits, the spectra, and the keys of the spectra that have a hit."""
-    hits, spectra, keys = Spool(con), Spool(con), []
-    with progress.step("Reading spectra"):
-        for batch in prefetched(read_queries(runs, options, index.is_ion_trap)):
-            with progress.step(f"Searching {batch.num_rows:,} spectra", batch.num_rows) as advance:
-                found = search_batch(batch, index, options, advance)
-            f_value = f_values(*(found[name].to_numpy() for name in ("cosine", "lead", "dot_bias")))
-            found = found.append_column("f_value", pa.array(f_value, pa.float32()))
-            for name in ("query", "spectrum_key"):
-                found = found.append_column(name, batch[name].take(found["row"]))
-            hits.write(found)
-            spectra.write(batch.select([*_HEADER, "mz", "intensity"]))
-            keys.append(batch["spectrum_key"].take(found["row"].unique()).to_numpy())
-    return hits, spectra, np.concatenate(keys)
+def _calibrated(
+    con: Connection, search_id: int, runs: list[QueryRun], index: Index, options: Options, parts: list[Part]
+) -> Iterator[Part]:
+    """Stores each run as it is read, and adds it to `parts`. The sample's runs come first."""
+    read = prefetched(read_runs(runs, [Spool(con) for _ in runs], bool(options.max_shift)))
+    for number, (run, (spool, sample)) in enumerate(zip(runs, read, strict=True)):
+        summary = {}
+        if sample.num_rows:
+            if run.is_entrapment and parts:
+                calibration = max((part.calibration for part in parts), key=attrgetter("n_matches")).lent_to(
+                    sample, index
+                )
+            else:
+                calibration = calibrate(sample, index, options)
+            summary = calibration.summary(sample, index, options)
+            _advise(run, sample, calibration, index, options)
+            parts.append(Part(spool, calibration))
+            yield parts[-1]
+        insert_row(
+            con,
+            "query_runs",
+            library_search_id=search_id,
+            query_run=number,
+            run=run_name(run.source.path),
+            path=str(run.source.path),
+            sha256=run.sha256,
+            n_spectra=run.n_spectra,
+            left_out=dict(run.report.left_out),
+            is_entrapment=run.is_entrapment,
+            **summary,
+        )
+
+
+def _advise(run: QueryRun, sample: pa.Table, calibration: Calibration, index: Index, options: Options) -> None:
+    name, given = run.source.path.name, options.fragment_tolerance
+    is_coarse = calibration.is_ion_trap or index.is_ion_trap or pc.any(sample["is_ion_trap"]).as_py()
+    if is_coarse and given and given.da < ION_TRAP_FRAGMENTS.da / 2:
+        log.warning("%s or the library is from an ion trap: try --fragment-tolerance %s.", name, ION_TRAP_FRAGMENTS)
+    elif is_coarse and not given:
+        log.info("%s or the library is from an ion trap, so fragments match within %s.", name, ION_TRAP_FRAGMENTS)
+    if options.mixtures and not options.isolation_width and sample["isolation_low"].null_count:
+        log.info("%s states no isolation window, so it is taken to be %g Th wide.", name, USUAL_WIDTH_TH)
+
+
+def _model(found: Found, options: Options) -> Model:
+    if options.score != LEARNED:
+        return Model(options.score, {})
+    return train(_sample(found.hits, found.keys)) if len(found.keys) else Model(FIXED, FIXED_WEIGHTS)
+
+
+def _remainder(
+    con: Connection, part: Part, best: pa.Table | None, n_queries: int, index: Index, options: Options
+) -> Part:
+    """A further peptide of a spectrum is a query of its own."""
+    spool = Spool(con)
+    for spectra in part.spectra:
+        corrected = part.calibration.corrected(spectra, index, options)
+        if (left := remainders(spectra, corrected, _NO_HITS if best is None else best, index, options)).num_rows:
+            numbers = pa.array(left["query"].to_numpy() + n_queries)
+            spool.write(left.set_column(left.schema.get_field_index("query"), "query", numbers))
+    return Part(spool, part.calibration)
 
 
 def _sample(hits: Spool, keys: np.ndarray) -> pa.Table:
@@ -97,21 +159,20 @@ def _sample(hits: Spool, keys: np.ndarray) -> pa.Table:
     return sample.sort_by("spectrum_key").combine_chunks()
 
 
-def _store_hits(con: Connection, search_id: int, hits: Spool, index: Index, model: Model | None, name: str) -> pa.Table:
-    """Returns each spectrum's best hit."""
-    stored, best, is_hit = column(con, "describe library_hits"), [], np.zeros(len(index.charges), np.bool_)
-    for batch in prefetched(_ranked(batch, model, name) for batch in hits):
+def _store_hits(con: Connection, search_id: int, hits: Spool, model: Model, is_hit: np.ndarray) -> pa.Table:
+    """Returns each query's best hit, and flags the entries."""
+    stored, best = column(con, "describe library_hits"), []
+    for batch in prefetched(_ranked(batch, model) for batch in hits):
         insert_arrow(con, "library_hits", _of_search(batch, search_id).select(stored))
         best.append(
             batch.select(["query", "entry", "score", "is_decoy", "mass_shift"]).filter(pc.equal(batch["rank"], 1))
         )
         is_hit[batch["entry"].to_numpy()] = True
-    insert_arrow(con, "searched_entries", _of_search(pa.Table.from_batches(index.describe(is_hit)), search_id))
     return pa.concat_tables(best)
 
 
-def _ranked(hits: pa.Table, model: Model | None, name: str) -> pa.Table:
-    scores = (model.scores(hits) if model else hits[name].to_numpy()).astype(np.float32)
+def _ranked(hits: pa.Table, model: Model) -> pa.Table:
+    scores = model.scores(hits).astype(np.float32)
     rank = competing(hits).ranks(scores).astype(np.int8)
     return hits.append_column("score", pa.array(scores)).append_column("rank", pa.array(rank))
 
@@ -125,32 +186,24 @@ def _error_rates(con: Connection, best: pa.Table) -> pa.Table:
         peps[members] = estimate_pep(scores[members], is_decoy[members], scores[members])
     best = best.append_column("shift_group", pa.array(groups, from_pandas=True)).append_column("pep", pa.array(peps))
     with registered(con, "best", best):
-        return arrow(con, "select rates.*, pep from library_hit_q_values('best') as rates join best using (query)")
+        return arrow(
+            con,
+            "select rates.*, pep, entry, is_decoy from library_hit_q_values('best') as rates join best using (query)",
+        )
 
 
-def _store_spectra(con: Connection, search_id: int, spectra: Spool, rates: pa.Table, fdr: float) -> None:
+def _store_spectra(
+    con: Connection, search_id: int, parts: list[Part], best: pa.Table, component: int, fdr: float
+) -> None:
+    rates = best.drop_columns(["entry", "is_decoy"]).append_column("component", pa.repeat(component, best.num_rows))
     accepted = rates["query"].filter(pc.less_equal(rates["q_value"], fdr)).combine_chunks()
-    for batch in spectra:
-        headers = batch.select(_HEADER).rename_columns({"index": "spectrum_index"})
+    for batch in (batch for part in parts for batch in part.spectra):
+        headers = batch.select(_HEADER + ["unexplained_share"] * (component > 1)).rename_columns(
+            {"index": "spectrum_index"}
+        )
         insert_arrow(con, "query_spectra", _of_search(headers.join(rates, "query", join_type="inner"), search_id))
         peaks = batch.select(["query", "mz", "intensity"]).filter(pc.is_in(batch["query"], accepted))
         insert_arrow(con, "query_peaks", _of_search(peaks, search_id))
-
-
-def _store_runs(con: Connection, search_id: int, runs: list[QueryRun]) -> None:
-    for number, run in enumerate(runs):
-        insert_row(
-            con,
-            "query_runs",
-            library_search_id=search_id,
-            query_run=number,
-            run=run_name(run.source.path),
-            path=str(run.source.path),
-            sha256=run.sha256,
-            n_spectra=run.n_spectra,
-            left_out=dict(run.report.left_out),
-            is_entrapment=run.is_entrapment,
-        )
 
 
 def _of_search(rows: pa.Table, search_id: int) -> pa.Table:

@@ -89,3 +89,23 @@ create table built_ambiguous_spectra (
     spectrum_key ubigint not null,
     rival_psm_id bigint not null
 );
+
+alter table query_runs add column n_calibrants integer;
+alter table query_runs add column precursor_tolerance varchar;
+alter table query_runs add column fragment_tolerance varchar;
+alter table query_runs add column precursor_offset_ppm float;
+alter table query_runs add column precursor_drift_ppm float;
+alter table query_runs add column fragment_offset_ppm float;
+alter table query_runs add column is_time_aligned boolean;
+alter table query_spectra add column component tinyint default 1;
+alter table query_spectra alter component set not null;
+alter table query_spectra add column unexplained_share float default 1;
+alter table query_spectra alter unexplained_share set not null;
+alter table library_hits alter precursor_error_ppm drop not null;
+
+alter table query_spectra add column shift_name varchar;
+alter table query_spectra add column other_shift_names varchar;
+alter table query_spectra add column shift_position smallint;
+alter table query_spectra add column shift_probability float;
+alter table query_spectra add column shifted_peptidoform varchar;
+update library_hits set precursor_error_ppm = null where mass_shift <> 0;

@@ -22,10 +22,17 @@ create table query_runs (
     sha256 varchar not null,
     n_spectra integer not null,
     left_out map(varchar, varchar) not null,
-    is_entrapment boolean not null
+    is_entrapment boolean not null,
+    n_calibrants integer,
+    precursor_tolerance varchar,
+    fragment_tolerance varchar,
+    precursor_offset_ppm float,
+    precursor_drift_ppm float,
+    fragment_offset_ppm float,
+    is_time_aligned boolean
 );
 
--- One row per searched spectrum with a hit: the error rates of its best one.
+-- One row per searched spectrum with a hit, and again for each further peptide sought in it: the error rates of its best one.
 create table query_spectra (
     library_search_id integer not null,
     query integer not null,
@@ -38,7 +45,14 @@ create table query_spectra (
     shift_group double,
     q_value double not null,
     precursor_q_value double not null,
-    pep float not null
+    pep float not null,
+    component tinyint not null default 1,
+    unexplained_share float not null default 1,
+    shift_name varchar,
+    other_shift_names varchar,
+    shift_position smallint,
+    shift_probability float,
+    shifted_peptidoform varchar
 );
 
 -- One row per searched spectrum with an accepted hit: its peaks.
@@ -72,7 +86,7 @@ create table library_hits (
     score float not null,
     mass_shift float not null,
     isotope_error tinyint not null,
-    precursor_error_ppm float not null,
+    precursor_error_ppm float,
     cosine float not null,
     dot_bias float not null,
     f_value float not null,

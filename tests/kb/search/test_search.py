@@ -60,7 +60,7 @@ def test_the_index_finds_what_scoring_every_entry_finds(own_copy, queries, tmp_p
 
     monkeypatch.setattr(hits, "ENTRIES_A_STRETCH", 500)
     monkeypatch.setattr(hits, "ENTRIES_A_BLOCK", fragment_index.ENTRIES_A_BLOCK // 16)
-    blocks = spectra_of(queries).read_text().split("BEGIN IONS")[1::150]
+    blocks = spectra_of(queries).read_text().split("BEGIN IONS")[1::350]  # Too few to calibrate.
     blocks[::4] = [block.replace("CHARGE=", "X=") for block in blocks[::4]]
     (tmp_path / "few.mgf").write_text("".join(f"BEGIN IONS{block}" for block in blocks))
     found = own_copy.search(tmp_path / "few.mgf", ranks=10, **options)
@@ -84,7 +84,7 @@ def test_the_index_finds_what_scoring_every_entry_finds(own_copy, queries, tmp_p
         scores = measures.measure_rows(*pairs, measures.MSROBIN, *fragments, shifts, fragment_charges)
         best = np.sort(scores[:, measures.MEASURES.index(options["score"])])[::-1][:10]
         assert list(found.score[found.scan == query["scan"]]) == pytest.approx(list(best[best > 0]), rel=1e-5)
-    assert len(found) > 300
+    assert len(found) > 120
 
 
 @pytest.fixture
@@ -102,7 +102,7 @@ def small(base, tmp_path):
 def test_isotope_errors_mass_shifts_and_the_fallback_score(small):
     base, spectra, forms = small
     closed, shifted = base.search(spectra), base.search(spectra, open_search=True)
-    assert (closed.attrs["score_name"], list(closed.peptidoform)) == ("cosine", forms[:6])
+    assert (closed.attrs["score_name"], list(closed.peptidoform)) == ("fixed", forms[:6])
     assert list(closed.isotope_error) == [0] * 5 + [1]
     assert len(base.search(spectra, isotope_errors=0)) == 5
     last = shifted.iloc[-1]
@@ -185,7 +185,7 @@ def test_real_matches_agree_with_comet_and_entrapment_with_the_fdr(base, shared,
     found = base.search(folder / "part_c.mgf").query("q_value <= 0.01 and not is_decoy")
     both = found.merge(pd.read_csv(folder / "part_c.comet_accepted.csv"), on="scan")
     agrees = both.sequence_x.str.replace("I", "L") == both.sequence_y.str.replace("I", "L")
-    assert agrees.sum() >= 1480 and (~agrees).sum() <= 55
+    assert agrees.sum() >= 1495 and (~agrees).sum() <= 60
     foreign = [
         "--entrapment",
         shared / "hek293",
