@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-long lint docs
 
 $(INSTALLED): pyproject.toml requirements.txt
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'SpectraKB needs Python 3.11 or later: make PYTHON=python3.11')"
@@ -18,7 +18,11 @@ demo: $(INSTALLED)
 	@echo "To have kb on your PATH: . $(BIN)/activate"
 
 test: $(INSTALLED) .venv/duckdb-1.4
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto -m "not long"
+
+# The tests that take over ten seconds each.
+test-long: $(INSTALLED)
+	$(BIN)/python -m pytest -n auto -m long
 
 # The oldest client that must open our files.
 .venv/duckdb-1.4: | $(INSTALLED)

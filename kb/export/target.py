@@ -1,7 +1,7 @@
 """An output file that appears whole or not at all."""
 
 import gzip
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -33,5 +33,11 @@ def write_text(path: Path, pieces: Iterable[str], is_gzipped: bool) -> None:
         path.open("wb", buffering=2**20) as raw,
         gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzipped else raw as file,
     ):
-        for piece in pieces:
-            file.write(piece.encode())
+        try:
+            for piece in pieces:
+                file.write(piece.encode())
+        finally:
+            if isinstance(
+                pieces, Generator
+            ):  # Its thread may still be reading from a connection that is about to close.
+                pieces.close()

@@ -74,6 +74,7 @@ def test_ways_to_write_a_modification():
         modifications("Oxidation@M\nadd_C = 1")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("engine", "preset"), [("sage", "tryptic"), ("comet", "tryptic"), ("xtandem", "massive-kb")])
 def test_real_spectra_and_a_fasta_alone_give_a_library(base, shared, engine, preset):
     need(engine)

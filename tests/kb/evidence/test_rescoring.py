@@ -59,6 +59,7 @@ def test_the_retention_model_has_not_seen_the_peptide_that_it_predicts():
     assert errors[300:].mean() > 2 * errors[100:300].mean()
 
 
+@pytest.mark.long
 def test_a_real_pin_gives_as_many_psms_as_percolator(base, shared):
     assert (
         base.ingest(shared / "pin/scope2_FP97AB.pin.gz", dataset="a", identifications_only=True).n_targets[0] >= 2_364

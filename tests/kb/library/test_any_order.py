@@ -70,6 +70,7 @@ def fresh(datasets, tmp_path_factory):
     return fresh
 
 
+@pytest.mark.long
 @settings(max_examples=6)
 @given(st.lists(st.tuples(st.sampled_from(NAMES), st.booleans(), st.sampled_from([1, 2])), min_size=3, max_size=7))
 def test_any_history_gives_the_library_of_a_fresh_build(datasets, fresh, tmp_path_factory, steps):
@@ -92,6 +93,7 @@ def test_the_datasets_differ_enough_to_tell_histories_apart(fresh):
     assert len({fresh(names)[0] for names in ("a", "b", "ab", "abc", "abcd")}) == 5
 
 
+@pytest.mark.long
 def test_a_removal_leaves_every_table_as_if_the_dataset_never_came(datasets, tmp_path):
     sizes = []
     for names in ("dab", "ab"):
@@ -144,6 +146,7 @@ def test_the_same_spectra_under_a_second_name_count_once(base, datasets, fresh, 
     assert content(base, tmp_path) == fresh("a")
 
 
+@pytest.mark.long
 def test_the_order_of_the_real_parts_does_not_show(shared, tmp_path):
     """KB_ORDERS=6 tries them all."""
     folder, outcomes = shared / "pfuriosus", set()

@@ -1,9 +1,11 @@
 import pandas as pd
+import pytest
 
 from benchmarks.calibration import judge_hard_study, judge_study
 from kb.simulate import simulate
 
 
+@pytest.mark.long
 def test_the_library_holds_its_fdr_where_a_naive_merge_does_not(tmp_path):
     """A short run of benchmarks/calibration.py."""
     studies = pd.DataFrame([judge_study(tmp_path / str(seed), 10_000, seed) for seed in range(3)])

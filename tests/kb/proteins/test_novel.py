@@ -101,6 +101,7 @@ def test_one_engine_is_not_enough(base, tmp_path):
         base.novel(known=write_fasta(tmp_path / "k.fasta", {"K1": "PEPTIDEK"}))
 
 
+@pytest.mark.long
 def test_proteins_moved_out_of_the_known_set_are_found_again(base, shared, tmp_path):
     folder = shared / "pfuriosus"
     base.ingest([*folder.glob("*.xml.gz")], dataset="all", fasta=folder / "pyro_crap_td.fasta")
