@@ -49,6 +49,10 @@ class Header(NamedTuple):
     isolation_low: float | None = None
     isolation_high: float | None = None
 
+    def as_ms1(self) -> "Header":
+        """Among a DIA run's scans, a survey scan is the one with a precursor of 0 and no window."""
+        return self._replace(precursor_mz=0.0, charges=(), isolation_low=None, isolation_high=None)
+
 
 class Peaks(NamedTuple):
     """Many peak lists end to end: list `i` is `offsets[i]:offsets[i + 1]`, and together they cover all."""

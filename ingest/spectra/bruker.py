@@ -25,8 +25,8 @@ from ingest.spectra.mobility import INVERSE_MOBILITY
 
 Row = dict[str, Any]
 
-_DDA_PASEF, _ZSTD = 8, "2"
-_OTHER_FRAMES = {0: "MS level 1", 2: "MS/MS without PASEF", 9: DIA, 10: "prm-PASEF"}
+_DDA_PASEF, _DIA_PASEF, _ZSTD = 8, 9, "2"
+_OTHER_FRAMES = {0: "MS level 1", 2: "MS/MS without PASEF", _DIA_PASEF: DIA, 10: "prm-PASEF"}
 
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
@@ -89,12 +89,25 @@ def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Float
         report.warnings.append(f"{n_uncalibrated:,} spectra have no known calibration, and may be tens of ppm off")
 
 
+def is_dia_pasef(path: Path) -> bool:
+    """By its first frames. A damaged run is left for `read` to refuse."""
+    try:
+        with _opened(path / "analysis.tdf") as con:
+            return (_DIA_PASEF,) in con.execute("select MsMsType from Frames limit 500").fetchall()
+    except sqlite3.Error:
+        return False
+
+
+def _opened(path: Path) -> closing[sqlite3.Connection]:
+    # An empty authority, so that a Windows share's name stays part of the path.
+    address = f"file://{quote('/' + path.absolute().as_posix().removeprefix('/'))}?immutable=1"
+    return closing(sqlite3.connect(address, uri=True))
+
+
 def _tables(path: Path) -> dict[str, list[Row]]:
     """Those that are needed. One that the file lacks is empty."""
     names = ("GlobalMetadata", "Frames", "Precursors", "PasefFrameMsMsInfo", "MzCalibration", "TimsCalibration")
-    # An empty authority, so that a Windows share's name stays part of the path.
-    address = f"file://{quote('/' + path.absolute().as_posix().removeprefix('/'))}?immutable=1"
-    with closing(sqlite3.connect(address, uri=True)) as con:
+    with _opened(path) as con:
         is_cut = path.stat().st_size % con.execute("pragma page_size").fetchone()[0]
         if is_cut or con.execute("pragma quick_check(1)").fetchone() != ("ok",):
             raise ValueError("analysis.tdf is malformed")

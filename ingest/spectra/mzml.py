@@ -44,10 +44,11 @@ class _Preamble:
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """The usable MS2 spectra, in schema SPECTRA. Other levels are passed over without being decoded."""
-    return spectrum_batches(path, report, _decoded_spectra(path, report))
+    return spectrum_batches(path, report, scans(path, report))
 
 
-def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
+def scans(path: Path, report: Report, is_dia: bool = False) -> Iterator[tuple[Header, Floats, Floats]]:
+    """The MS2 scans and, of a DIA run, the MS1 scans too."""
     preamble = _preamble(path)
     report.instrument = preamble.instrument
     multiplexed, met, centroid = 0, dict[str, str](), Centroider()
@@ -56,7 +57,8 @@ def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Float
             description, _, arrays = preamble.expand(markup.text).partition("<binaryDataArrayList")
             first = _first_precursor_only(description)
             terms = dict(reversed(_TERM.findall(first)))  # Of a term given twice, the first counts.
-            if not _is_ms2(terms):
+            is_ms2 = _is_ms2(terms)
+            if not is_ms2 and not (is_dia and _number(terms, ms.MS_LEVEL) == 1):
                 continue
             if ms.NEGATIVE_SCAN in terms:
                 report.left_out[NEGATIVE_MODE] += 1
@@ -67,7 +69,10 @@ def _decoded_spectra(path: Path, report: Report) -> Iterator[tuple[Header, Float
                 mz, intensity = peak_arrays(Markup(arrays, markup.binaries), length)
                 if ms.PROFILE in terms and ms.CENTROID not in terms:
                     mz, intensity = centroid(mz, intensity)
-                yield _header(position, first, terms, preamble), mz, intensity
+                header = _header(position, first, terms, preamble)
+                if is_dia:  # A window's target counts, even without its ends, and not an ion picked in it.
+                    header = header._replace(precursor_mz=_number(terms, ms.ISOLATION_TARGET, *ms.PRECURSOR_MZ))
+                yield header if is_ms2 else header.as_ms1(), mz, intensity
         except ValueError as error:
             raise UserError(
                 f"{path}, spectrum {attribute(markup.text, 'id')!r} (index {position}): {error}. "

@@ -29,10 +29,11 @@ _TYPES = {"32": ">f4", "64": ">f8"}
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """The usable MS2 spectra, in schema SPECTRA."""
-    return spectrum_batches(path, report, _spectra(path, report))
+    return spectrum_batches(path, report, scans(path, report))
 
 
-def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
+def scans(path: Path, report: Report, is_dia: bool = False) -> Iterator[tuple[Header, Floats, Floats]]:
+    """The MS2 scans and, of a DIA run, the MS1 scans too."""
     ion_traps: dict[str | None, bool] = {}
     position, fields, centroid, is_profile = -1, Fields(), Centroider(), False
     for element in elements(path, "msInstrument", "dataProcessing", "scan"):
@@ -46,13 +47,14 @@ def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Float
         elif element.getparent() is None or local_name(element.getparent()) != "scan":
             for scan in element.iter("{*}scan"):
                 position += 1
-                if scan.get("msLevel") == "2":
+                if (level := scan.get("msLevel")) == "2" or (is_dia and level == "1" and scan.get("polarity") != "-"):
                     fields.add(scan)
                     with located(path, scan.sourceline):
                         peaks = _peaks(scan)
                         if _IS_PROFILE.get(scan.get("centroided"), is_profile):
                             peaks = centroid(*peaks)
-                        yield _header(position, scan, ion_traps), *peaks
+                        header = _header(position, scan, ion_traps)
+                        yield header if level == "2" else header.as_ms1(), *peaks
     centroid.note(report)
     report.account(fields.other_than(_READ), restated=".*@(low|high|start|end|basePeak)Mz")
 

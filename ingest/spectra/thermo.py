@@ -14,11 +14,13 @@ from ingest.report import Report
 from ingest.spectra.batches import DIA, NEGATIVE_MODE, NO_PRECURSOR, Floats, Header, check_peak_count, known
 from ingest.spectra.centroids import Centroider
 from ingest.spectra.isolation import in_child
-from ingest.spectra.thermo_scans import Event, check_sum, read_scans
+from ingest.spectra.thermo_scans import Event, Reaction, check_sum, read_scans
 
 SRM = "a selected-reaction (SRM) or selected-ion (SIM) scan"
+DEPENDENT = "a data-dependent scan among the DIA windows"
 
 _SIM, _SRM = 2, 3
+_NO_REACTION = Reaction(0.0, 0.0, 0.0, None, 0.0)
 _IS_LOW_RESOLUTION = {0: True, 1: True, 2: True, 3: False, 4: False, 7: False}  # 3 is a TOF, 4 an FTMS, 7 an Astral.
 _WIDEST_TARGETED_TH, _FEWEST_WINDOWS = 4.0, 10
 # Some firmware states the monoisotopic m/z of another ion. These are msconvert's bounds for a narrow window.
@@ -27,10 +29,11 @@ _NARROW_TH, _BELOW_TH, _ABOVE_TH = 4.0, 3.0, 2.5
 
 def read(path: Path, report: Report) -> Iterator[pa.RecordBatch]:
     """The usable MS2 spectra, in schema SPECTRA."""
-    return in_child(_spectra, "opentfraw", path, report)
+    return in_child(scans, "opentfraw", path, report)
 
 
-def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Floats]]:
+def scans(path: Path, report: Report, is_dia: bool = False) -> Iterator[tuple[Header, Floats, Floats]]:
+    """The MS2 scans or, of a DIA run, the windows and the MS1 scans. To be run in a child."""
     from opentfraw import RawFile
 
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
@@ -51,7 +54,11 @@ def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Float
             report.left_out[SRM] += 1  # msconvert makes chromatograms of them, so they have no position.
             continue
         position += 1
-        if reason := _why_unusable(event, is_tiled):
+        is_ms1 = is_dia and event.level == 1 and not event.is_negative
+        reason = None if is_ms1 else _why_unusable(event, is_tiled)
+        if is_dia and not is_ms1 and reason in (None, DIA):
+            reason = DEPENDENT if event.is_dependent else None
+        if reason:
             report.left_out[reason] += 1
             continue
         n_multiplexed += len({reaction.mz for reaction in event.reactions}) > 1
@@ -60,7 +67,15 @@ def _spectra(path: Path, report: Report) -> Iterator[tuple[Header, Floats, Float
         if not len(mz):
             mz, intensity = centroid(*_profile(raw, scan["scan_number"], event))
         check_peak_count(len(mz))
-        yield _header(position, scan, event, {name: values[row] for name, values in trailers.items()}), mz, intensity
+        trailer = {name: values[row] for name, values in trailers.items()}
+        if is_ms1:
+            event = event._replace(reactions=[_NO_REACTION])
+        elif is_dia:  # The event describes the window, unless its width is the placeholder of 1.
+            trailer |= {"Monoisotopic M/Z:": 0.0} | (
+                {"MS2 Isolation Width:": 0.0} if event.reactions[0].width > 1 else {}
+            )
+        header = _header(position, scan, event, trailer)
+        yield header.as_ms1() if is_ms1 else header, mz, intensity
     centroid.note(report)
     if n_multiplexed:
         report.warnings.append(f"{n_multiplexed:,} spectra have several precursors, and keep only the first")

@@ -14,6 +14,7 @@ import numpy as np
 
 _VERSION_AT, _CHECKSUM_AT, _CHECKED_BYTES = 36, 148, 10 * 2**20
 _SCANS_AT, _TIMES_AT = 8, 72  # In the run header.
+_POINTERS_BYTES = 2**15
 _MOST_FIELDS, _LONGEST_LABEL = 1_000, 200
 # By a trailer field's type. The last two are texts, of one and two bytes a character.
 _FIELD_TYPES = ("V0", "i1", "u1", "u1", "u1", "u1", "<i2", "<u2", "<i4", "<u4", "<f4", "<f8", "S", "V")
@@ -74,6 +75,20 @@ def read_scans(data: mmap, controller: dict[str, Any]) -> Scans:
     return Scans(
         model.removesuffix(" Orbitrap") or None, events, _trailers(data, header, events_at, trailers_at, len(events))
     )
+
+
+def first_events(data: mmap) -> Iterator[Event]:
+    """The events, without opentfraw: the file's start points to each run header, and that points to itself."""
+    (version,) = struct.unpack_from("<I", data, _VERSION_AT)
+    kind, addresses_at, own_at = ("Q", 7448, 7472) if version >= 64 else ("I", 7368, 7396)
+    start, size = data[:_POINTERS_BYTES], struct.calcsize(f"<{kind}")
+    values = np.ndarray((len(start) - size) // 2, f"<u{size}", start, strides=2)
+    for header in dict.fromkeys(values[(values > 0) & (values < max(len(data) - own_at - size, 0))].tolist()):
+        if struct.unpack_from(f"<{kind}", data, header + own_at) == (header,):
+            events_at, trailers_at = struct.unpack_from(f"<2{kind}", data, header + addresses_at)
+            if 0 < events_at < trailers_at - 4:  # Other detectors have no events.
+                return _events(data, version, events_at + 4, trailers_at)
+    return iter(())
 
 
 def _text(data: mmap, at: int) -> tuple[str, int]:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ingest.errors import UserError
 from ingest.pairing import run_name
+from ingest.spectra.dia import is_dia
 from ingest.text.streams import sha256
 from kb import __version__, progress, workers
 from kb.engines.inputs import write_database
@@ -38,6 +39,12 @@ def identify(
     if engine != "sage" and not inputs.scheduler:
         module.program()
     runs, fastas = _of_role(inputs.files, "spectra"), _of_role(inputs.fasta, "proteins")
+    if dia := [run.path.name for run in runs if is_dia(run.format, run.path)]:
+        raise UserError(
+            f"DIA runs have no precursors for a search engine ({some(dia)}). Search them against a library with "
+            "`kb search`, or give `kb identify` the pseudo-spectra that DIA-Umpire makes of them. For diaPASEF, "
+            "write the library with `kb export` and search with DIA-NN."
+        )
     if repeated := [name for name, n in Counter(run_name(run.path).lower() for run in runs).items() if n > 1]:
         raise UserError(f"Several files hold a run of one name ({some(repeated)}). Search them in separate commands.")
     home = database.absolute().with_name(f"{database.name}.results")
