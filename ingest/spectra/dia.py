@@ -72,7 +72,7 @@ def _scans(format_name: str, start: list[Scan], path: Path, report: Report) -> I
         yield header, mz, intensity
     if n_inferred:
         report.decisions.append(
-            f"{n_inferred:,} scans state only their window's centre: its width was inferred from the neighbours' spacing"
+            f"{n_inferred:,} scans state only their window's centre: its width was inferred from their spacing"
         )
 
 
