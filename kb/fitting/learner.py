@@ -13,6 +13,7 @@ from kb.spectra.arrays import kernel
 FOLDS, TRAINING_FDR = 3, 0.01
 # With fewer confident targets, or fewer decoys, a model would learn their accidents.
 FEWEST_EXAMPLES, FEWEST_DECOYS = 100, 25
+_MOST_HITS = 200_000
 
 
 class Hits(NamedTuple):
@@ -71,6 +72,12 @@ def train(
                 weights[fold] = logistic(own[:, is_example], is_confident[is_example], weights[fold])
                 scores = weights[fold] @ own
     return Model(means, spreads, weights)
+
+
+def train_on_some(matrix: np.ndarray, hits: Hits, start: np.ndarray, rounds: int) -> Model | None:
+    """Of very many hits, some queries are chosen by their keys."""
+    rows = np.flatnonzero(hits.spectrum_keys // 6 % max(len(start) // _MOST_HITS, 1) == 0)
+    return train(matrix[:, rows].astype(np.float64), hits.only(rows), start[rows], rounds)
 
 
 def folds_of(keys: np.ndarray) -> np.ndarray:

@@ -140,7 +140,7 @@ def _fitted(
         else:
             width = np.clip(SPREADS_A_TOLERANCE * spread(left_da), NARROWEST_DA, ION_TRAP_FRAGMENTS.da)
             found = replace(found, fragment_da=float(f"{width:.2g}"), fragment_drifts=fragment_drifts)
-    scales = {name: _scale(own, library[entries]) for name, (own, library) in _measured(spectra, index).items()}
+    scales = {name: fit_scale(own, library[entries]) for name, (own, library) in _measured(spectra, index).items()}
     return replace(found, scales={name: scale for name, scale in scales.items() if scale})
 
 
@@ -161,7 +161,7 @@ def _measured(spectra: pa.Table, index: Index) -> dict[str, tuple[np.ndarray, np
     }
 
 
-def _scale(own: np.ndarray, library: np.ndarray) -> Scale | None:
+def fit_scale(own: np.ndarray, library: np.ndarray) -> Scale | None:
     """None where the two are too few, or unrelated."""
     is_known = ~np.isnan(own + library)
     own, library = own[is_known], library[is_known].astype(np.float64)

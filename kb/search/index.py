@@ -54,11 +54,14 @@ class Index:
         self.is_ion_trap = bool(self._mapped("is_ion_trap").mean() > 0.5)
 
     @classmethod
-    def of(cls, con: Connection, database: Path, library: str, digest: str, decoy_method: str) -> "Index":
+    def of(
+        cls, con: Connection, database: Path, library: str, digest: str, decoy_method: str, is_for_dia: bool = False
+    ) -> "Index":
         """No other process deletes its files while it lives."""
-        layout, write = (LAYOUT, _ARRAYS, _DESCRIPTION, digest), partial(_write, con, library, decoy_method)
+        layout, write = (LAYOUT, _ARRAYS, _DESCRIPTION, digest), partial(_write, con, library, decoy_method, is_for_dia)
+        kind = decoy_method + "-dia" * is_for_dia
         with ExitStack() as stack:
-            index = cls(stack.enter_context(kept_index(con, database, library, layout, decoy_method, write)))
+            index = cls(stack.enter_context(kept_index(con, database, library, layout, kind, write)))
             weakref.finalize(index, stack.pop_all().close)
         return index
 
@@ -85,7 +88,7 @@ class Index:
         return frozen(np.memmap(path, _ARRAYS[name], "r") if path.stat().st_size else [], _ARRAYS[name])
 
 
-def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> None:
+def _write(con: Connection, library: str, decoy_method: str, is_for_dia: bool, folder: Path) -> None:
     chosen = f"where library = ? and {entry_condition(con, library)}"
     has_irts = "select count(irt) > count(library_rt_seconds) from entry_times where library = ?"
     query = f"""
@@ -103,8 +106,10 @@ def _write(con: Connection, library: str, decoy_method: str, folder: Path) -> No
         files = {name: stack.enter_context((folder / name).open("wb")) for name in _ARRAYS}
         sink, writer = stack.enter_context(pa.OSFile(str(folder / _DESCRIPTIONS_FILE), "wb")), None
         # A false target often wins on the ions that it shares with the true peptide. A decoy that keeps them
-        # can win in the same way; one that moves them halves the estimated FDR.
-        for batch in with_decoys(batches(con, query, [library]), targets, decoy_method, keep_shared_ions=True):
+        # can win in the same way; one that moves them halves the estimated FDR. In DIA they would elute with its target.
+        for batch in with_decoys(
+            batches(con, query, [library]), targets, decoy_method, keep_shared_ions=not is_for_dia
+        ):
             for name, values in _arrays(batch).items():
                 files[name].write(frozen(values, _ARRAYS[name]).data)
             described = batch.select(_DESCRIPTION)

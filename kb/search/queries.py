@@ -79,11 +79,11 @@ def read_runs(runs: list[QueryRun], spools: list[Spool], is_open: bool) -> Itera
             run.sha256 = checksum()
         if waiting:
             spool.write(pa.Table.from_batches(waiting))
-        _tell(run)
+        tell(run)
         yield spool, pa.Table.from_batches(sample).combine_chunks() if sample else pa.table({})
 
 
-def _tell(run: QueryRun) -> None:
+def tell(run: QueryRun) -> None:
     for decision in run.report.decisions:
         log.info("%s: %s.", run.source.path.name, decision)
     for warning in run.report.warnings:

@@ -11,10 +11,9 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from ingest.pairing import run_name
+from ingest.spectra.dia import is_dia
 from ingest.text.prefetching import prefetched
 from kb import progress
-from kb.fitting.pep import estimate_pep
 from kb.library.catalogue import latest_release
 from kb.search.calibration import Calibration, calibrate
 from kb.search.features import FIXED_WEIGHTS
@@ -25,8 +24,8 @@ from kb.search.mixtures import MOST_COMPONENTS, USUAL_WIDTH_TH, remainders
 from kb.search.naming import name_shifts
 from kb.search.options import ION_TRAP_FRAGMENTS, Options
 from kb.search.queries import QueryRun, find_runs, read_runs
-from kb.search.shifts import shift_groups
-from kb.store.rows import Operation, arrow, column, insert_arrow, insert_row, next_id, registered
+from kb.search.records import error_rates, insert_rows, store_run
+from kb.store.rows import Operation, insert_row, next_id
 from kb.store.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -49,11 +48,16 @@ def search(con: Connection, database: Path, options: Options) -> int:
         raise UserError(f"The library {options.library!r} has no entries to search.")
     if release["is_fdr_controlled"] is False:
         log.warning("The library's own FDR is not controlled, and its errors pass into the matches.")
-    index = Index.of(con, database, options.library, release["digest"], options.decoy_method)
-    search_id = next_id(con, "library_searches", "library_search_id")
+    is_of_windows = _are_dia(runs)
+    index = Index.of(con, database, options.library, release["digest"], options.decoy_method, is_of_windows)
+    search_id, is_hit = next_id(con, "library_searches", "library_search_id"), np.zeros(len(index.charges), np.bool_)
     parts: list[Part] = []
-    found = find_hits(con, _calibrated(con, search_id, runs, index, options, parts), index, options)
-    model, is_hit = _model(found, options), np.zeros(len(index.charges), np.bool_)
+    if is_of_windows:
+        from kb.search.dia.storing import search_runs
+
+        model = search_runs(con, search_id, runs, index, options, is_hit)
+    else:
+        model = _search_spectra(con, search_id, runs, index, options, is_hit, parts)
     insert_row(
         con,
         "library_searches",
@@ -67,26 +71,48 @@ def search(con: Connection, database: Path, options: Options) -> int:
         psm_fdr=options.fdr,
         operation_id=operation.record(),
     )
-    n_queries = sum(run.n_spectra for run in runs)
-    for component in range(1, MOST_COMPONENTS + 1):
-        best = None
-        if len(found.keys):
-            with progress.step("Storing hits"):
-                best = _error_rates(con, _store_hits(con, search_id, found.hits, model, is_hit))
-                _store_spectra(con, search_id, parts, best, component, options.fdr)
-        if not options.mixtures or component == MOST_COMPONENTS or (best is None and component > 1):
-            break
-        parts = [_remainder(con, part, best, n_queries, index, options) for part in parts]
-        found = find_hits(con, parts, index, options)
-        model = _model(found, options)
     if is_hit.any():
-        insert_arrow(con, "searched_entries", _of_search(pa.Table.from_batches(index.describe(is_hit)), search_id))
+        insert_rows(con, "searched_entries", search_id, pa.Table.from_batches(index.describe(is_hit)))
         if options.max_shift:
             with progress.step("Naming shifts"):
                 name_shifts(con, search_id, parts, index, options)
     else:
         log.warning("No spectrum has a hit. Are the library and the precursor tolerance the right ones?")
     return search_id
+
+
+def _are_dia(runs: list[QueryRun]) -> bool:
+    kinds = {is_dia(run.source.format, run.source.path): run.source.path.name for run in runs}
+    if len(kinds) > 1:
+        raise UserError(f"{kinds[True]} is a DIA run, and {kinds[False]} is not. Search them in separate commands.")
+    return True in kinds
+
+
+def _search_spectra(
+    con: Connection,
+    search_id: int,
+    runs: list[QueryRun],
+    index: Index,
+    options: Options,
+    is_hit: np.ndarray,
+    parts: list[Part],
+) -> Model:
+    """Returns the first component's model, flags the entries, and fills `parts`."""
+    found = find_hits(con, _calibrated(con, search_id, runs, index, options, parts), index, options)
+    first = model = _model(found, options)
+    n_queries = sum(run.n_spectra for run in runs)
+    for component in range(1, MOST_COMPONENTS + 1):
+        best = None
+        if len(found.keys):
+            with progress.step("Storing hits"):
+                best = error_rates(con, _store_hits(con, search_id, found.hits, model, is_hit))
+                _store_spectra(con, search_id, parts, best, component, options.fdr)
+        if not options.mixtures or component == MOST_COMPONENTS or (best is None and component > 1):
+            break
+        parts = [_remainder(con, part, best, n_queries, index, options) for part in parts]
+        found = find_hits(con, parts, index, options)
+        model = _model(found, options)
+    return first
 
 
 def _calibrated(
@@ -107,19 +133,7 @@ def _calibrated(
             _advise(run, sample, calibration, index, options)
             parts.append(Part(spool, calibration))
             yield parts[-1]
-        insert_row(
-            con,
-            "query_runs",
-            library_search_id=search_id,
-            query_run=number,
-            run=run_name(run.source.path),
-            path=str(run.source.path),
-            sha256=run.sha256,
-            n_spectra=run.n_spectra,
-            left_out=dict(run.report.left_out),
-            is_entrapment=run.is_entrapment,
-            **summary,
-        )
+        store_run(con, search_id, number, run, summary)
 
 
 def _advise(run: QueryRun, sample: pa.Table, calibration: Calibration, index: Index, options: Options) -> None:
@@ -161,9 +175,9 @@ def _sample(hits: Spool, keys: np.ndarray) -> pa.Table:
 
 def _store_hits(con: Connection, search_id: int, hits: Spool, model: Model, is_hit: np.ndarray) -> pa.Table:
     """Returns each query's best hit, and flags the entries."""
-    stored, best = column(con, "describe library_hits"), []
+    best = []
     for batch in prefetched(_ranked(batch, model) for batch in hits):
-        insert_arrow(con, "library_hits", _of_search(batch, search_id).select(stored))
+        insert_rows(con, "library_hits", search_id, batch)
         best.append(
             batch.select(["query", "entry", "score", "is_decoy", "mass_shift"]).filter(pc.equal(batch["rank"], 1))
         )
@@ -177,21 +191,6 @@ def _ranked(hits: pa.Table, model: Model) -> pa.Table:
     return hits.append_column("score", pa.array(scores)).append_column("rank", pa.array(rank))
 
 
-def _error_rates(con: Connection, best: pa.Table) -> pa.Table:
-    scores, is_decoy = best["score"].to_numpy().astype(np.float64), best["is_decoy"].to_numpy()
-    groups, peps = shift_groups(best["mass_shift"].to_numpy().astype(np.float64)), np.empty(best.num_rows)
-    labels = np.unique(groups, return_inverse=True)[1]
-    for label in range(labels.max() + 1):
-        members = labels == label
-        peps[members] = estimate_pep(scores[members], is_decoy[members], scores[members])
-    best = best.append_column("shift_group", pa.array(groups, from_pandas=True)).append_column("pep", pa.array(peps))
-    with registered(con, "best", best):
-        return arrow(
-            con,
-            "select rates.*, pep, entry, is_decoy from library_hit_q_values('best') as rates join best using (query)",
-        )
-
-
 def _store_spectra(
     con: Connection, search_id: int, parts: list[Part], best: pa.Table, component: int, fdr: float
 ) -> None:
@@ -201,10 +200,6 @@ def _store_spectra(
         headers = batch.select(_HEADER + ["unexplained_share"] * (component > 1)).rename_columns(
             {"index": "spectrum_index"}
         )
-        insert_arrow(con, "query_spectra", _of_search(headers.join(rates, "query", join_type="inner"), search_id))
+        insert_rows(con, "query_spectra", search_id, headers.join(rates, "query", join_type="inner"))
         peaks = batch.select(["query", "mz", "intensity"]).filter(pc.is_in(batch["query"], accepted))
-        insert_arrow(con, "query_peaks", _of_search(peaks, search_id))
-
-
-def _of_search(rows: pa.Table, search_id: int) -> pa.Table:
-    return rows.append_column("library_search_id", pa.repeat(search_id, rows.num_rows))
+        insert_rows(con, "query_peaks", search_id, peaks)

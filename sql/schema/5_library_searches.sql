@@ -52,7 +52,8 @@ create table query_spectra (
     other_shift_names varchar,
     shift_position smallint,
     shift_probability float,
-    shifted_peptidoform varchar
+    shifted_peptidoform varchar,
+    area float
 );
 
 -- One row per searched spectrum with an accepted hit: its peaks.
@@ -61,6 +62,15 @@ create table query_peaks (
     query integer not null,
     mz float[] not null,
     intensity float[] not null
+);
+
+-- One row per accepted precursor of a DIA run: the chromatograms of its fragments about its apex.
+create table query_traces (
+    library_search_id integer not null,
+    query integer not null,
+    seconds float[] not null,
+    fragment_mz float[] not null,
+    intensities float[][] not null
 );
 
 -- One row per library entry or generated decoy that a search hit, as it was then.

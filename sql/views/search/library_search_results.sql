@@ -15,7 +15,8 @@ select
     case when rank = 1 then other_shift_names end as other_shift_names,
     case when rank = 1 then shift_position end as shift_position,
     case when rank = 1 then shift_probability end as shift_probability,
-    case when rank = 1 then shifted_peptidoform end as shifted_peptidoform
+    case when rank = 1 then shifted_peptidoform end as shifted_peptidoform,
+    area
 from library_hits
 join query_spectra using (library_search_id, query)
 join searched_entries using (library_search_id, entry)
