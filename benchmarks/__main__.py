@@ -19,6 +19,7 @@ NAMES = (
     "identification",
     "real_losses",
     "real_searches",
+    "dia",
 )
 
 

@@ -52,7 +52,15 @@ The simulated study, {base.path}, library.mgf and library.sptxt are in {director
 @click.option("--psms", required=True, type=click.IntRange(min=1), metavar="N", help="Spectra with a hit.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), metavar="S")
 @click.option("--hard", is_flag=True, help="Add isoforms, rivals, chimeras, phosphosites, drift and bare scores.")
-def simulate(directory: Path, psms: int, seed: int, hard: bool) -> None:
+@click.option(
+    "--kind",
+    default="lysate",
+    show_default=True,
+    type=click.Choice(["lysate", "purification", "synthetic", "dia"]),
+    help="With dia, one run of N scans and a library.",
+)
+@click.option("--windows", type=click.Choice(["fixed", "variable", "overlapping"]), help="For dia.  [default: fixed]")
+def simulate(directory: Path, psms: int, seed: int, hard: bool, kind: str, windows: str | None) -> None:
     """Write a simulated study as real file formats, with its truth.
 
     DIR gets proteins.fasta, and a folder of spectra and results for each dataset.
@@ -64,8 +72,9 @@ def simulate(directory: Path, psms: int, seed: int, hard: bool) -> None:
     from kb.simulate import simulate as simulate_study
 
     with progress.step("Simulating", psms) as advance:
-        study = simulate_study(directory, psms, seed, progress=advance, hard=hard)
-    say(f"Wrote {len(study.datasets)} simulated datasets to {directory}: {', '.join(study.datasets)}.")
+        study = simulate_study(directory, psms, seed, progress=advance, hard=hard, kind=kind, windows=windows)
+    what = "a simulated DIA run and library.mgf" if kind == "dia" else f"{len(study.datasets)} simulated datasets"
+    say(f"Wrote {what} to {directory}: {', '.join(study.datasets)}.")
 
 
 COMMANDS = [demo, simulate]

@@ -23,8 +23,6 @@ _ZERO, _POINT, _SPACE, _NEWLINE = b"0. \n"
 
 
 def write(folder: Path, run: Run, peaks: PeakLists) -> None:
-    ends, text = np.zeros(len(peaks.offsets), np.int32), np.empty(len(peaks.mz_steps) * _LONGEST_LINE, "u1")
-    _spell_peaks(*peaks, ends, text)
     spectra = fill(
         _SPECTRUM,
         run=run.name,
@@ -32,10 +30,17 @@ def write(folder: Path, run: Run, peaks: PeakLists) -> None:
         charge=run.charges,
         mz=fixed(run.precursor_mz, 6),
         rt=fixed(run.rt_seconds, 2),
-        peaks=pa.StringArray.from_buffers(len(run.scans), pa.py_buffer(ends), pa.py_buffer(text)),
+        peaks=spelled(peaks),
     )
     with (folder / f"{run.name}.mgf").open("wb") as file:
         write_rows(file, spectra)
+
+
+def spelled(peaks: PeakLists) -> pa.Array:
+    """The lines of each spectrum's peaks."""
+    ends, text = np.zeros(len(peaks.offsets), np.int32), np.empty(len(peaks.mz_steps) * _LONGEST_LINE, "u1")
+    _spell_peaks(*peaks, ends, text)
+    return pa.StringArray.from_buffers(len(ends) - 1, pa.py_buffer(ends), pa.py_buffer(text))
 
 
 @kernel

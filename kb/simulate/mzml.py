@@ -14,7 +14,7 @@ from kb.simulate.spectra import MZ_DECIMALS, PeakLists
 from kb.simulate.text import fill, fixed, write_rows
 
 NATIVE_ID = "controllerType=0 controllerNumber=1 scan={scan}"
-_START = """<?xml version="1.0" encoding="utf-8"?>
+START = """<?xml version="1.0" encoding="utf-8"?>
 <mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">
 <cvList count="2"><cv id="MS" fullName="PSI-MS" URI="psi-ms.obo"/>\
 <cv id="UO" fullName="Units" URI="unit.obo"/></cvList>
@@ -72,7 +72,7 @@ def write(folder: Path, run: Run, peaks: PeakLists) -> None:
         intensity=_arrays(peaks.offsets, peaks.intensity, "MS:1000515", "intensity array"),
     )
     with (folder / f"{run.name}.mzML").open("wb") as file:
-        file.write(_START.format(name=run.name, count=len(run.scans)).encode())
+        file.write(START.format(name=run.name, count=len(run.scans)).encode())
         write_rows(file, spectra)
         file.write(b"</spectrumList></run></mzML>\n")
 

@@ -58,6 +58,14 @@ def acquire(random: np.random.Generator, run: Run) -> PeakLists:
     return _in_order(n, rows, mz, intensity)
 
 
+def fragments_alone(random: np.random.Generator, molecules: Molecules, charges: np.ndarray) -> PeakLists:
+    """A replicate of each precursor's pattern, of middling signal and without noise."""
+    n, charges = len(charges), charges.astype(np.int64)
+    seeds = random.integers(0, 2**63, n).astype(np.uint64)
+    found = _peaks(molecules, charges, charges.astype(np.uint64), seeds, _heights(np.zeros(n)), np.zeros_like(charges))
+    return _in_order(n, *found)
+
+
 def _heights(signals: np.ndarray) -> np.ndarray:
     return 2500 * np.exp(0.55 * signals)
 
