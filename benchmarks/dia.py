@@ -27,6 +27,7 @@ LEVELS, KEY = (0.01, 0.05), ["peptidoform", "charge"]
 # A spectrum resembles an entry by holding some of its tallest peaks. Fewer will do if the two were isolated together.
 N_TALLEST, LOWEST_TELLING_MZ, SAME_PPM, N_IF_NEAR, N_ANYWHERE, NEAR_TH, NEAR_SECONDS = 12, 300, 20, 3, 5, 2.5, 180
 SLICES = ("collinsb_I180316_001_SW-A", "Hoofnagle_10xDil_SWATH_01-20130327_Hoofnagle_10xDil_SWATH_1_01")
+_NOT_FOREIGN = "not is_decoy and (identifier like '%HUMAN%' or identifier like '%TRYP_%')"
 _ENTRIES = """
 select peptidoform, sequence, charge, precursor_mz, library_rt_seconds, mz, intensity
 from library_entries where library = ? and not is_decoy order by peptidoform, charge
@@ -209,6 +210,9 @@ def entrapped(folder: Path) -> KnowledgeBase:
 def real(folder: Path) -> None:
     base = entrapped(folder)
     human = set(_as_leucine(base.sql(_ENTRIES, ["human"])).sequence)
+    # Trypsin, and a few conserved peptides, are in both proteomes and may truly be there.
+    query = "select sequence from peptide_proteins where protein_id in (select protein_id from proteins where {})"
+    human |= set(_as_leucine(base.sql(query.format(_NOT_FOREIGN)).assign(peptidoform="")).sequence)
     for number, stem in enumerate(SLICES, 1):
         sought = set(_as_leucine(base.sql(_ENTRIES, [f"slice_{number}"])).sequence)
         found = _as_leucine(base.search(SHARED_DATA / "dia" / f"{stem}.mzXML.gz"))

@@ -106,7 +106,8 @@ def _write(con: Connection, library: str, decoy_method: str, is_for_dia: bool, f
         files = {name: stack.enter_context((folder / name).open("wb")) for name in _ARRAYS}
         sink, writer = stack.enter_context(pa.OSFile(str(folder / _DESCRIPTIONS_FILE), "wb")), None
         # A false target often wins on the ions that it shares with the true peptide. A decoy that keeps them
-        # can win in the same way; one that moves them halves the estimated FDR. In DIA they would elute with its target.
+        # can win in the same way; one that moves them halves the estimated FDR.
+        # In DIA those ions would elute with its target.
         for batch in with_decoys(
             batches(con, query, [library]), targets, decoy_method, keep_shared_ions=not is_for_dia
         ):

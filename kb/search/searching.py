@@ -47,7 +47,7 @@ def search(con: Connection, database: Path, options: Options) -> int:
     if release["n_precursors"] == 0:
         raise UserError(f"The library {options.library!r} has no entries to search.")
     if release["is_fdr_controlled"] is False:
-        log.warning("The library's own FDR is not controlled, and its errors pass into the matches.")
+        log.warning("Library %r: its own FDR is not controlled, and its errors pass into the matches.", options.library)
     is_of_windows = _are_dia(runs)
     index = Index.of(con, database, options.library, release["digest"], options.decoy_method, is_of_windows)
     search_id, is_hit = next_id(con, "library_searches", "library_search_id"), np.zeros(len(index.charges), np.bool_)
@@ -77,7 +77,10 @@ def search(con: Connection, database: Path, options: Options) -> int:
             with progress.step("Naming shifts"):
                 name_shifts(con, search_id, parts, index, options)
     else:
-        log.warning("No spectrum has a hit. Are the library and the precursor tolerance the right ones?")
+        log.warning(
+            "No spectrum has a hit in the library %r. Are it and the precursor tolerance the right ones?",
+            options.library,
+        )
     return search_id
 
 

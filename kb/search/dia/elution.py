@@ -73,12 +73,8 @@ def _extract(
 @kernel
 def _room(stretch: Stretch) -> tuple[Traces, Traces]:
     shape = MOST_FRAGMENTS, len(stretch.seconds)
-    surveys = (
-        _N_ISOTOPES,
-        max(stretch.nearest_surveys.max(), stretch.surveys.scans.max() if len(stretch.surveys.scans) else 0) + 1
-        if len(stretch.nearest_surveys)
-        else 0,
-    )
+    n_surveys = stretch.nearest_surveys.max() + 1 if len(stretch.nearest_surveys) else 0
+    surveys = _N_ISOTOPES, max(n_surveys, stretch.surveys.scans.max() + 1 if len(stretch.surveys.scans) else 0)
     return (
         Traces(np.zeros(shape, np.float32), np.zeros(shape, np.float32)),
         Traces(np.zeros(surveys, np.float32), np.zeros(surveys, np.float32)),
@@ -110,7 +106,7 @@ def find_apexes(
     apexes: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """Fill each entry's row of `apexes` with its best few scans within its `limits`, and `found` with their MEASURES."""
+    """Fill `apexes` with each entry's best few scans within its `limits`, and `found` with their MEASURES."""
     (fragments, surveys), nothing = _room(stretch), np.zeros(0, np.bool_)
     sums, merits = np.zeros((3, len(stretch.seconds) + 2), np.float32), np.zeros(len(stretch.seconds), np.float32)
     for row in range(start, stop):

@@ -60,7 +60,7 @@ class Tuning:
 
 
 class Elutions(NamedTuple):
-    """In the order of the entries, so that those of a target and its decoy are adjacent."""
+    """In the order of the entries."""
 
     entries: np.ndarray
     apexes: np.ndarray  # Among the scans of their stretch.
@@ -82,9 +82,8 @@ class Run:
             options.fragment_tolerance or FIRST_TOLERANCE, options.precursor_tolerance or FIRST_TOLERANCE
         )
         self.score_name, self.weights = FIXED, FIXED_WEIGHTS
-        follows_target = np.r_[False, ~index.is_decoy[:-1] & (np.diff(index.precursor_mz) == 0)]
-        self._pairs = np.cumsum(~(index.is_decoy & follows_target))
-        self._keys = self._pairs.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(24)
+        # A decoy has its target's m/z, and so its fold and its part in a sample.
+        self._keys = (index.precursor_mz * 1e5).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(24)
 
     def calibrate(self) -> None:
         """On more and more of the entries, until enough are found."""
@@ -137,8 +136,8 @@ class Run:
             yield rows, assays, padded[apexes[:, None] + np.arange(traces.shape[2])], traces
 
     def hits(self, found: Elutions) -> learner.Hits:
-        """A target competes with its own decoy."""
-        return learner.Hits(self._pairs[found.entries], self._index.is_decoy[found.entries], self._keys[found.entries])
+        """Every decoy counts, even a present target's. The excess covers false targets that resemble a true peptide."""
+        return learner.Hits(found.entries, self._index.is_decoy[found.entries], self._keys[found.entries])
 
     def scores(self, found: Elutions, *, learns: bool = True) -> np.ndarray:
         features, hits = self._features(found), self.hits(found)
@@ -160,7 +159,6 @@ class Run:
             errors = self.tuning.times.errors(found.seconds, self._index.times[found.entries])
         return features | {
             "time_error": np.log1p(errors**2),
-            "log_area": np.log1p(found.measure("area")),
             "sharp_cosine": features["area_cosine"] ** 6,
             "root_coelution": np.sqrt(features["coelution"]),
             "log_length": np.log(self._index.lengths[found.entries].astype(float)),

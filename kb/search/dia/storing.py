@@ -14,7 +14,9 @@ from ingest.spectra.dia import read_dia
 from ingest.text.prefetching import begun, prefetched
 from ingest.text.streams import sha256
 from kb import progress
+from kb.fitting.pep import estimate_pep
 from kb.search.dia.assays import Assays
+from kb.search.dia.error_rates import q_values
 from kb.search.dia.scoring import Elutions, Run
 from kb.search.dia.windows import Windows
 from kb.search.features import f_values
@@ -22,7 +24,7 @@ from kb.search.index import Index
 from kb.search.learning import LEARNED, Model
 from kb.search.options import Options
 from kb.search.queries import QueryRun, tell
-from kb.search.records import error_rates, insert_rows, store_run
+from kb.search.records import insert_rows, store_run
 from kb.spectra.arrays import Peaks, offsets_of
 from kb.spectra.measures import COSINE, DOT_BIAS, MEASURES, MSROBIN, Prepared, measure_rows
 from kb.store.spool import Spool, scratch_file
@@ -59,10 +61,10 @@ def search_runs(
     if rows:
         every = pa.concat_tables(rows)
         is_hit[every["entry"].to_numpy()] = True
-        pooled = error_rates(con, every.select(["query", "entry", "score", "is_decoy", "mass_shift"])).sort_by("query")
-        insert_rows(
-            con, "query_spectra", search_id, every.append_column("precursor_q_value", pooled["precursor_q_value"])
-        )
+        best = every.group_by(["entry", "is_decoy"]).aggregate([("score", "max")])
+        pooled = pa.array(q_values(con, best["score_max"].to_numpy(), best["is_decoy"].to_numpy()))
+        pooled = pooled.take(pc.index_in(every["entry"], best["entry"].combine_chunks()))
+        insert_rows(con, "query_spectra", search_id, every.append_column("precursor_q_value", pooled))
     return models[0]
 
 
@@ -101,24 +103,21 @@ def _store_found(
         }
     )
     insert_rows(con, "library_hits", search_id, hits)
-    keys = hits.select(["query", "entry", "score", "is_decoy", "mass_shift"])
-    rates = error_rates(con, keys).sort_by("query")
-    accepted = rates["query"].filter(pc.less_equal(rates["q_value"], fdr)).combine_chunks()
+    scores, is_decoy = hits["score"].to_numpy().astype(np.float64), index.is_decoy[best.entries]
+    rates = {"q_value": q_values(con, scores, is_decoy), "pep": estimate_pep(scores, is_decoy, scores)}
+    accepted = hits["query"].filter(rates["q_value"] <= fdr).combine_chunks()
     for drawn in traces:
         for table in ("query_traces", "query_peaks"):
             insert_rows(con, table, search_id, drawn.filter(pc.is_in(drawn["query"], accepted)))
     scans = windows.scans.take(best.scans).rename_columns({"index": "spectrum_index"})
-    columns = {
-        name: table[name]
-        for table in (keys, scans, rates.select(["q_value", "pep", "shift_group"]))
-        for name in table.column_names
-    }
+    columns = {name: hits[name] for name in ("query", "entry", "score", "is_decoy")} | rates | {"shift_group": zeros}
+    columns |= dict(zip(scans.column_names, scans.columns, strict=True))
     observed = index.precursor_mz[best.entries] * (1 + np.nan_to_num(errors + run.tuning.precursor_ppm) / 1e6)
     return pa.table(columns | {"precursor_mz": observed, "area": best.measure("area")})
 
 
 def _traces(assays: Assays, seconds: np.ndarray, heights: np.ndarray) -> tuple[pa.Table, Peaks]:
-    """Rows of `query_traces`, with those of `query_peaks`: the assay's fragments at the apex, which are also returned."""
+    """Rows of `query_traces` and of `query_peaks`, which are the assay's fragments at the apex; and those peaks."""
     is_timed, is_used = ~np.isnan(seconds), assays.weights > 0
     n_times, n_used = is_timed.sum(axis=1), is_used.sum(axis=1)
     points = pa.LargeListArray.from_arrays(

@@ -1,6 +1,7 @@
 """A DIA run on disk, by isolation window, so that only one window's peaks are in memory at a time."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ class Windows:
         numbers = np.flatnonzero(counts >= _FEWEST_SCANS)
         low, high = np.array(list(self._numbers))[numbers].reshape(-1, 2).T
         edges, last = np.unique(np.r_[low, high]).tolist(), None
-        for start, end in zip(edges, edges[1:], strict=False):
+        for start, end in pairwise(edges):
             covers = (low <= start) & (high >= end)
             if covers.any():
                 best = np.argmax(np.where(covers, np.minimum(start + end - 2 * low, 2 * high - start - end), -1))
