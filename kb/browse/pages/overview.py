@@ -32,6 +32,10 @@ def overview(visit: Visit) -> Row:
             "select * from protein_tiers where library = ? and tier = 'canonical' order by adjusted_count desc limit 8",
             library,
         ),
+        "runs": visit.rows(
+            "select * from run_quality order by flags is null, library_search_id, dataset, run limit ?", ROWS_SHOWN
+        ),
+        "run_counts": visit.row("select count(flags) as n_flagged, count(*) as n_runs from run_quality"),
         "library_searches": visit.rows("select * from library_searches order by 1 desc limit ?", ROWS_SHOWN),
     }
 

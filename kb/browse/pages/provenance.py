@@ -1,6 +1,7 @@
 """Where a spectrum came from: its PSM, run, search and dataset."""
 
 from kb.browse.pages.precursors import psm_with_peaks
+from kb.browse.quality_plots import quality
 from kb.browse.spectra import drawn
 from kb.browse.visit import ROWS_SHOWN, Row, Visit
 
@@ -39,6 +40,7 @@ def run(visit: Visit, key: str) -> Row:
         "facts": [(row["key"], row["value"]) for row in facts if row["key"] not in ("dataset", "run")],
         "searches": visit.rows("select * from search_runs join searches using (search_id) where run_id = ?", key),
         "psms": _best_psms(visit, "run_id", own),
+        **quality(visit, "run", key),
     }
 
 
@@ -55,6 +57,7 @@ def search(visit: Visit, key: str) -> Row:
         ),
         "operation": visit.row("select * from operations where operation_id = ?", own["operation_id"]),
         "psms": _best_psms(visit, "search_id", own),
+        **quality(visit, "search", key),
     }
 
 
