@@ -45,6 +45,11 @@ def fragmentation_named(text: str) -> str:
     raise UserError(f"Unknown fragmentation type {text!r}. Choose from {', '.join(FRAGMENTATIONS)}.")
 
 
+def counted(n: int, one: str, several: str = "") -> str:
+    """As in "1 entry has" and "2,000 entries have"."""
+    return f"{n:,} {one if n == 1 else several or one + 's'}"
+
+
 def some(names: Sequence[str], most: int = 5) -> str:
     """A list short enough for a message."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""

@@ -1,7 +1,9 @@
 """Run one function on many files: in this process, in local workers, or on a Dask cluster."""
 
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ingest.errors import UserError
@@ -55,7 +57,8 @@ def _in_processes(
 
     pool = ProcessPoolExecutor(n_workers, timeout=10, initializer=resources.tune_own_process)
     try:
-        futures = [pool.submit(_on_one_thread, function, task, __version__) for task in tasks]
+        with _deaf_children():
+            futures = [pool.submit(_on_one_thread, function, task, __version__) for task in tasks]
         meanwhile()
         for future in as_completed(futures):
             yield future.result()
@@ -63,6 +66,22 @@ def _in_processes(
         raise UserError("A worker process died, perhaps for lack of memory. Try fewer --threads.") from error
     finally:
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Workers started here never hear the terminal's Ctrl-C, at which each would print a traceback. We end them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from loky.backend.spawn import get_preparation_data
+
+    get_preparation_data("", False)  # It starts the resource trackers, which would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _on_cluster(

@@ -20,7 +20,12 @@ fixed_option = click.option(
     help="A fixed modification that the file leaves out, as in TMT6plex@^K. Repeatable.",
 )
 format_option = click.option(
-    "--format", "style", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True
+    "--format",
+    "style",
+    type=click.Choice(["table", "csv", "tsv", "json"]),
+    default="table",
+    show_default=True,
+    help="A table is for reading; the others are for programs.",
 )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kb.cli import reports
-from kb.cli.command import PATH, fixed_option, on_database, pairs
+from kb.cli.command import PATH, fixed_option, format_option, on_database, pairs
 from kb.cli.terminal import say
 from kb.names import ENGINES, ENZYMES, KINDS, PRESETS
 
@@ -30,6 +30,7 @@ def dataset_options(command: Callable[..., None]) -> Callable[..., None]:
             "--rescore/--no-rescore", default=None, help="Learn a better score.  [default: in identify, and for a .pin]"
         ),
         click.option("--scheduler", metavar="ADDRESS", help="Send each file's work to this Dask scheduler."),
+        format_option,
     )
     for option in reversed(options):
         command = option(command)
@@ -73,10 +74,11 @@ def ingest(
     Example:
       kb ingest lab.duckdb results/ spectra/ --dataset liver --fasta human.fasta --meta tissue=liver
     """
+    style = options.pop("style")
     searches = base.ingest(files, metadata=pairs("--meta", meta), columns=pairs("--column", column), **options)
-    if options["dry_run"]:
+    if options["dry_run"] and style == "table":
         reports.print_dry_run(searches.attrs)
-    reports.print_searches(searches)
+    reports.print_searches(searches, style)
     if options["dry_run"]:
         say("This was a dry run: nothing was stored.")
 
@@ -97,7 +99,9 @@ def ingest(
 @click.option("--fragmentation", metavar="TYPE", help="Such as HCD or ETD, if not what the files say or show.")
 @click.option("--fixed", multiple=True, metavar="NAME@SITES", help="As in TMT6plex@^K, or none. Repeatable.")
 @click.option("--variable", multiple=True, metavar="NAME@SITES", help="As in Phospho@STY, or none. Repeatable.")
-def identify(base: "KnowledgeBase", spectra: tuple[Path, ...], meta: tuple[str, ...], **options: Any) -> None:
+def identify(
+    base: "KnowledgeBase", spectra: tuple[Path, ...], meta: tuple[str, ...], style: str, **options: Any
+) -> None:
     """Search spectra with a sequence engine, and add the results.
 
     The engine is Sage, Comet or X!Tandem; its files are kept in DB.results. Decoys are added where the FASTA has none.
@@ -108,7 +112,7 @@ def identify(base: "KnowledgeBase", spectra: tuple[Path, ...], meta: tuple[str, 
       kb identify lab.duckdb spectra/ --dataset liver --fasta human.fasta
     """
     options |= {name: options[name] or None for name in ("fixed", "variable")}
-    reports.print_searches(base.identify(spectra, metadata=pairs("--meta", meta), **options))
+    reports.print_searches(base.identify(spectra, metadata=pairs("--meta", meta), **options), style)
 
 
 @click.command()
@@ -129,4 +133,24 @@ def remove(base: "KnowledgeBase", dataset: str | None, library: str | None) -> N
         reports.print_release(base, releases[row : row + 1])
 
 
-COMMANDS = [ingest, identify, remove]
+@click.command()
+@on_database
+@click.argument("others", metavar="OTHER...", nargs=-1, required=True, type=PATH)
+@click.option("--rename", multiple=True, metavar="OLD=NEW", help="Take a dataset under another name. Repeatable.")
+def merge(base: "KnowledgeBase", others: tuple[Path, ...], rename: tuple[str, ...]) -> None:
+    """Add the datasets of other knowledge bases.
+
+    They come with their provenance, and need no source file. One that DB already holds counts once. Libraries are not
+    taken: `kb build` brings the new datasets into yours. DB is created if it does not exist.
+
+    \b
+    Example:
+      kb merge pooled.duckdb lab.duckdb their_lab.duckdb --rename liver=their_liver
+    """
+    added = base.merge(others, rename=pairs("--rename", rename))
+    if len(added):
+        reports.print_datasets(added)
+    say("`kb build` brings them into a library." if len(added) else "Nothing was new.")
+
+
+COMMANDS = [ingest, identify, merge, remove]

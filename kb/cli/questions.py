@@ -1,5 +1,6 @@
 """Commands that only read."""
 
+import sys
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,8 @@ from kb import progress
 from kb.cli import reports
 from kb.cli.command import format_option, library_option, on_database, pairs
 from kb.cli.tables import print_frame, print_rows
+from kb.cli.terminal import wrapped
+from kb.names import some
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -22,42 +25,50 @@ ROWS_A_FETCH = 10_000
 @click.argument("query")
 @format_option
 def sql(base: "KnowledgeBase", query: str, style: str) -> None:
-    """Run a read-only SQL query, with the spectral functions loaded.
+    """Run a SQL query, with the spectral functions loaded.
 
-    docs/schema.md describes the tables and views; `show tables` lists them.
+    It can read files and COPY ... TO them, but change no knowledge base. docs/schema.md describes the tables and
+    views; `show tables` lists them.
 
     \b
     Example:
       kb sql lab.duckdb "select peptidoform, charge, usi from library_entries limit 5"
     """
+    from kb import user_sql
     from kb.knowledge_base import explaining_sql
 
     with base.connect() as con, explaining_sql():
         with progress.step("Querying"):
-            result = con.execute(query)
-        if result is None:
-            raise UserError("The query is empty.")
+            result = user_sql.execute(con, query)
         rows = chain.from_iterable(iter(lambda: result.fetchmany(ROWS_A_FETCH), []))
         print_rows([name for name, *_ in result.description], rows, style)
 
 
 @click.command()
 @on_database
-def status(base: "KnowledgeBase") -> None:
+@click.option("--library", metavar="NAME", help="Show only this library.  [default: all]")
+@format_option
+def status(base: "KnowledgeBase", library: str | None, style: str) -> None:
     """Show the datasets and libraries of a file.
 
     \b
     Example:
       kb status lab.duckdb
     """
-    reports.print_status(base.status())
+    found = base.status()
+    if library is not None:
+        if library not in (names := list(found["libraries"].library)):
+            raise UserError(f"There is no library {library!r}. The file has: {some(names, 20) or 'none'}.")
+        found["libraries"] = found["libraries"][found["libraries"].library == library]
+    reports.print_status(found, style)
 
 
 @click.command()
 @on_database
 @click.argument("subject", metavar="PEPTIDE")
 @library_option
-def explain(base: "KnowledgeBase", subject: str, library: str) -> None:
+@format_option
+def explain(base: "KnowledgeBase", subject: str, library: str, style: str) -> None:
     """Say why a peptide is or is not in a library.
 
     PEPTIDE is a sequence, a peptidoform with or without /CHARGE, a USI, or a protein's accession or gene.
@@ -66,7 +77,11 @@ def explain(base: "KnowledgeBase", subject: str, library: str) -> None:
     Example:
       kb explain lab.duckdb "PEPM[Oxidation]TIDEK/2"
     """
-    reports.print_explanation(base.explain(subject, library), library)
+    explanation = base.explain(subject, library)
+    if style == "table":
+        reports.print_explanation(explanation, library)
+    else:
+        print_frame(explanation["stages"], style)
 
 
 @click.command()
@@ -83,7 +98,7 @@ def explain(base: "KnowledgeBase", subject: str, library: str) -> None:
 def diff(base: "KnowledgeBase", library: str, old: str | None, new: str | None, style: str) -> None:
     """Compare two releases or libraries.
 
-    Shows the precursors and proteins gained, lost or given a new spectrum. CSV and JSON list them all.
+    Shows the precursors and proteins gained, lost or given a new spectrum. The other formats list them all.
 
     \b
     Examples:
@@ -100,7 +115,8 @@ def diff(base: "KnowledgeBase", library: str, old: str | None, new: str | None, 
 @click.command()
 @on_database
 @click.option("--sources", is_flag=True, help="Also verify the source files' checksums.")
-def check(base: "KnowledgeBase", sources: bool) -> None:
+@format_option
+def check(base: "KnowledgeBase", sources: bool, style: str) -> None:
     """Verify a file's invariants and digests.
 
     \b
@@ -109,21 +125,28 @@ def check(base: "KnowledgeBase", sources: bool) -> None:
     """
     results = base.check(sources=sources)
     failed = results[results.n_faults > 0]
-    if len(failed):
+    if style != "table":
+        print_frame(results, style)
+    elif len(failed):
         print_frame(failed)
+    else:
+        print(f"All {len(results)} checks passed.")
+    if len(failed):
         raise UserError(
             f"{len(failed)} of {len(results)} checks failed. `kb build --full` mends a library; for damaged evidence, "
             "remove its dataset and ingest it again."
         )
-    print(f"All {len(results)} checks passed.")
 
 
 @click.command()
 @on_database
 @click.argument("name", required=False)
 @click.option("--param", "parameters", multiple=True, metavar="KEY=VALUE", help="A parameter's value. Repeatable.")
+@click.option("--library", metavar="NAME", help="The library, as with --param library=NAME.  [default: main]")
 @format_option
-def query(base: "KnowledgeBase", name: str | None, parameters: tuple[str, ...], style: str) -> None:
+def query(
+    base: "KnowledgeBase", name: str | None, parameters: tuple[str, ...], library: str | None, style: str
+) -> None:
     """Answer a named question, or list the questions.
 
     \b
@@ -131,10 +154,14 @@ def query(base: "KnowledgeBase", name: str | None, parameters: tuple[str, ...], 
       kb query lab.duckdb
       kb query lab.duckdb assay_peptides --param accession=P02768
     """
-    answer = base.query(name, **pairs("--param", parameters))
+    values = pairs("--param", parameters)
+    if library is not None and values.setdefault("library", library) != library:
+        raise UserError("--library and --param library= name two libraries. Give one.")
+    answer = base.query(name, **values)
     if name is None and style == "table":
         for each in answer.itertuples():
-            print(f"{each.name} {each.parameters}\n    {each.question}")
+            print(wrapped(f"{each.name} {each.parameters}", sys.stdout, "  "))
+            print(wrapped(f"    {each.question}", sys.stdout, "    "))
     else:
         print_frame(answer, style)
 

@@ -1,12 +1,13 @@
 """What the commands print of searches, releases and the whole file."""
 
+import sys
 from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kb.cli.tables import count, percent, print_frame, print_rows
-from kb.cli.terminal import say
-from kb.names import some
+from kb.cli.terminal import warn, wrapped
+from kb.names import counted, some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
 SPECTRA_SHOWN = 8
 
 
-def print_searches(searches: "pd.DataFrame") -> None:
-    if len(searches):
+def print_searches(searches: "pd.DataFrame", style: str = "table") -> None:
+    if style != "table":
+        print_frame(searches, style)
+    elif len(searches):
         print_rows(
             ["search", "engine", "score", "decoy rule", "spectra", "accepted targets", "decoys"],
             [
@@ -38,7 +41,8 @@ def print_dry_run(found: dict[Any, Any]) -> None:
     print()
     for row in found["files"]:
         if row["unread_fields"]:
-            print(f"Not read in {Path(row['path']).name}: {', '.join(row['unread_fields'])}.\n")
+            text = f"Not read in {Path(row['path']).name}: {', '.join(row['unread_fields'])}."
+            print(wrapped(text, sys.stdout, "  ") + "\n")
     if "links" in found:
         print_rows(
             ["search", "run", "spectrum file", "linked by", "spectra"], [list(row.values()) for row in found["links"]]
@@ -46,8 +50,17 @@ def print_dry_run(found: dict[Any, Any]) -> None:
         print()
 
 
-def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
+def print_release(base: "KnowledgeBase", releases: "pd.DataFrame", style: str = "table") -> None:
     release: dict[Any, Any] = releases.iloc[0].to_dict()
+    if style == "table":
+        _print_release(base, release)
+    else:
+        print_frame(releases, style)
+    for warning in release["warnings"]:
+        warn(f"Library {release['library']!r}: {warning}")
+
+
+def _print_release(base: "KnowledgeBase", release: dict[Any, Any]) -> None:
     funnel = base.sql(
         "select stage, n_targets, n_decoys from release_funnels where library = ? and release = ? order by step",
         [release["library"], release["release"]],
@@ -57,13 +70,12 @@ def print_release(base: "KnowledgeBase", releases: "pd.DataFrame") -> None:
         _print_funnel(funnel)
     _print_error_rates(release)
     if not isnan(n_held := float(release["n_entry_proteins"])):
-        print(f"\nThe entries hold {int(n_held):,} proteins, shared peptides' included.")
+        print(f"\nThe entries hold {counted(int(n_held), 'protein')}, shared peptides' included.")
     if unchecked := percent(release["unchecked_share"]):
         print(f"{unchecked} of the entries had no other hit to check for ambiguity.")
     if misplaced := percent(release["false_localisation_rate"]):
-        print(f"Of the localised entries that had a choice of sites, {misplaced} are expected to have a wrong one.")
-    for warning in release["warnings"]:
-        say(f"Warning: {warning}")
+        text = f"Of the localised entries that had a choice of sites, {misplaced} are expected to have a wrong one."
+        print(wrapped(text, sys.stdout))
 
 
 def _print_funnel(funnel: "pd.DataFrame") -> None:
@@ -95,11 +107,24 @@ def _print_error_rates(release: dict[Any, Any]) -> None:
     )
 
 
-def print_status(status: dict[str, "pd.DataFrame"]) -> None:
+def print_datasets(datasets: "pd.DataFrame") -> None:
     print_rows(
         ["dataset", "kind", "runs", "searches", "spectra", "accepted targets", "decoys"],
-        [(name, kind, *map(count, counts)) for name, kind, *counts in status["datasets"].itertuples(index=False)],
+        [(name, kind, *map(count, counts)) for name, kind, *counts in datasets.itertuples(index=False)],
     )
+
+
+def print_status(status: dict[str, "pd.DataFrame"], style: str = "table") -> None:
+    if style != "table":  # One table for both: a row has a `dataset` or a `library`.
+        rows = [
+            row
+            for frame in status.values()
+            for row in frame.astype(object).where(frame.notna(), None).to_dict("records")
+        ]
+        names = list(dict.fromkeys(name for frame in status.values() for name in frame.columns))
+        print_rows(names, [[row.get(name) for name in names] for row in rows], style)
+        return
+    print_datasets(status["datasets"])
     if status["libraries"].empty:
         print("\nNo library yet: `kb build` makes one.")
         return

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from kb.cli.command import PATH, library_option, on_database
-from kb.cli.tables import Number, count, percent, print_rows
+from kb.cli.command import PATH, format_option, library_option, on_database
+from kb.cli.tables import Number, count, percent, print_frame, print_rows
 from kb.cli.terminal import say
-from kb.names import DECOY_METHODS, SEARCH_SCORES
+from kb.names import DECOY_METHODS, SEARCH_SCORES, counted
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection as Connection
@@ -93,11 +93,13 @@ order by level
 @click.option("--dataset", metavar="NAME", help="Add the matches to this dataset, as evidence for other libraries.")
 @click.option("--fasta", multiple=True, type=PATH, help="That dataset's proteins. Repeatable.")
 @click.option("--store/--no-store", default=True, help="Keep the hits in DB, unless it is read-only.  [default: store]")
-def search(base: "KnowledgeBase", spectra: tuple[Path, ...], **options: Any) -> None:
+@format_option
+def search(base: "KnowledgeBase", spectra: tuple[Path, ...], style: str, **options: Any) -> None:
     """Search spectra against a library.
 
     Decoys and the index are made when first needed. The ten best hits of each spectrum are stored in DB; see the
-    view library_search_results. With --no-store, any number of searches can run on DB at once.
+    view library_search_results. With --no-store, any number of searches can run on DB at once. A --format
+    other than table prints the hits in place of the summary.
 
     \b
     Examples:
@@ -106,7 +108,10 @@ def search(base: "KnowledgeBase", spectra: tuple[Path, ...], **options: Any) -> 
     """
     if click.get_current_context().get_parameter_source("precursor_tolerance") is click.core.ParameterSource.DEFAULT:
         del options["precursor_tolerance"]
-    base.search(spectra, **options, inspect=lambda con, hits: _print_summary(con, hits.attrs, options))
+    if style == "table":
+        base.search(spectra, **options, inspect=lambda con, hits: _print_summary(con, hits.attrs, options))
+    else:
+        print_frame(base.search(spectra, **options), style)
     for path in filter(None, (options["out"], options["proteins_out"], options["entrapment_plot"])):
         say(f"Wrote {path}.")
 
@@ -164,7 +169,7 @@ def _print_proteins(con: "Connection", search_id: int) -> None:
     best = f"from library_search_results where library_search_id = {search_id} and rank = 1"
     with held(con, "library_search_results", best):
         ((targets, decoys),) = con.execute(_PROTEINS).fetchall()
-    print(f"\nProtein groups accepted, by picked FDR: {targets:,} targets, {decoys:,} decoys")
+    print(f"\nProtein groups accepted, by picked FDR: {counted(targets, 'target')}, {counted(decoys, 'decoy')}")
 
 
 COMMANDS = [search]

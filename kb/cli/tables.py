@@ -1,4 +1,4 @@
-"""Rows on stdout: aligned for people, or as CSV or JSON for programs."""
+"""Rows on stdout: aligned for people, or as CSV, TSV or JSON for programs."""
 
 import csv
 import json
@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from kb.cli.layout import Column, table_lines
+from kb.cli.terminal import width_of
 from kb.formulas import inert
 
 if TYPE_CHECKING:
@@ -35,22 +37,26 @@ def print_frame(frame: "pd.DataFrame", style: str = "table") -> None:
 
 
 def print_rows(names: Sequence[str], rows: Rows, style: str = "table") -> None:
-    {"table": _print_table, "csv": _print_csv, "json": _print_json}[style](names, rows)
+    if style == "table":
+        _print_table(names, rows)
+    elif style == "json":
+        _print_json(names, rows)
+    else:
+        _print_delimited(names, rows, {"csv": ",", "tsv": "\t"}[style])
 
 
 def _print_table(names: Sequence[str], rows: Rows) -> None:
-    rows = list(rows)
-    is_numeric = [any(_is_number(row[column]) for row in rows) for column in range(len(names))]
-    lines = [list(names)] + [["" if value is None else _shown(_plain(value)) for value in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        cells = zip(line, widths, is_numeric, strict=True)
-        print("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
+    rows, width, columns = list(rows), width_of(sys.stdout), []
+    for index, name in enumerate(names):
+        values = [row[index] for row in rows]
+        cells = ["" if value is None else _shown(_plain(value), width is not None) for value in values]
+        columns.append(Column(_shown(name), cells, any(map(_is_number, values))))
+    for line in table_lines(columns, width):
+        print(line)
 
 
-def _print_csv(names: Sequence[str], rows: Rows) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+def _print_delimited(names: Sequence[str], rows: Rows, delimiter: str) -> None:
+    writer = csv.writer(sys.stdout, delimiter=delimiter, lineterminator="\n")
     writer.writerow(map(inert, names))
     for row in rows:
         cells = map(_plain, row)
@@ -84,9 +90,11 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, is_on_screen: bool = False) -> str:
     if isinstance(value, float):
         return f"{value:.8g}" if abs(value) >= 100 else f"{value:.5g}"
+    if is_on_screen and isinstance(value, list) and len(value) > LIST_ITEMS_SHOWN and isinstance(value[0], float):
+        return f"[{value[0]:.6g}, ... {len(value)} in all]"
     if isinstance(value, list | dict):
         items = [f"{k}={_shown(v)}" for k, v in value.items()] if isinstance(value, dict) else list(map(_shown, value))
         more = f", ... {len(items)} in all" if len(items) > LIST_ITEMS_SHOWN else ""

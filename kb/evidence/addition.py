@@ -93,9 +93,14 @@ def _read_with_fastas(
 
 def _warn_of_missing_parts(dataset: Dataset, fasta_ids: list[int], pool: Pool) -> None:
     if not fasta_ids:
-        log.warning("No FASTA came with the dataset, so its peptides take the proteins that the engine reported.")
+        log.warning(
+            "No FASTA came with the dataset %r, so its peptides take the proteins that the engine reported.",
+            dataset.name,
+        )
     if dataset.kind == "synthetic" and not pool.background_runs:
-        log.warning("With no --background runs, a pool's few decoys must show all its errors.")
+        log.warning(
+            "Dataset %r: with no --background runs, a pool's few decoys must show all its errors.", dataset.name
+        )
 
 
 def _sources_by_role(inputs: Inputs, own_results: Sequence[Source]) -> dict[str, list[Source]]:

@@ -47,6 +47,7 @@ def store_searches(
                     rescore(dataset.con, search, {run.run_id: run.spectra for run in linked})
             judge(dataset.con, group, dataset.kind, judging)
             _store_psms(dataset.con, linked, judging.fragmentation)
+            store_reported_proteins(dataset.con, {search.search_id: search.name for search in group})
             _store_summaries(dataset, group)
             advance(sum(search.n_hits for search in group))
 
@@ -93,7 +94,6 @@ def _store_psms(con: Connection, linked: list[runs.LinkedRun], stated_fragmentat
     for fragmentation, names in sorted(guessed.items()):
         log.info("Taken for %s, from the matches (--fragmentation overrides): %s.", fragmentation, some(names))
     psms.store_psms(con, stated_fragmentation)
-    store_reported_proteins(con)
 
 
 def _store_summaries(dataset: Dataset, searches: list[Search]) -> None:

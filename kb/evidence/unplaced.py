@@ -1,17 +1,19 @@
 """Give proteins to accepted peptides that their search's FASTA does not hold."""
 
 import logging
+from collections.abc import Mapping
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from kb.evidence.mapping import place
-from kb.store.rows import arrow, registered, scalar
+from kb.names import counted, some
+from kb.store.rows import arrow, column, registered, scalar
 
 log = logging.getLogger(__name__)
 
 
-def store_reported_proteins(con: Connection) -> None:
+def store_reported_proteins(con: Connection, search_names: Mapping[int, str]) -> None:
     _store_nameless_decoys(con)
     con.execute(
         """
@@ -32,10 +34,12 @@ def store_reported_proteins(con: Connection) -> None:
         return
     if n_missing := scalar(con, "select count(distinct sequence) from unplaced where not is_decoy"):
         example = scalar(con, "select min(sequence) from unplaced where not is_decoy")
+        search_ids = column(con, "select distinct search_id from unplaced where not is_decoy")
         log.warning(
-            "%s accepted peptides, such as %s, are in no protein of the FASTA, and a library will leave them out. "
-            "Is it the one that was searched?",
-            f"{n_missing:,}",
+            "%s: %s in no protein of the FASTA (%s is one), and will be in no library. "
+            "Is it the FASTA that was searched?",
+            some(sorted(search_names[each] for each in search_ids)),
+            counted(n_missing, "accepted peptide is", "accepted peptides are"),
             example,
         )
     con.execute(

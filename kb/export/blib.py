@@ -15,6 +15,7 @@ import pyarrow as pa
 from ingest.errors import UserError
 from ingest.spectra.mobility import DRIFT_TIME, INVERSE_MOBILITY, unit_of
 from kb.export.notation import mass_notation, residue_masses
+from kb.names import counted
 from kb.spectra.arrays import Peaks
 
 log = logging.getLogger(__name__)
@@ -97,9 +98,14 @@ def write(path: Path, entries: Iterable[pa.RecordBatch], release: Mapping[str, A
     except sqlite3.OperationalError as error:
         raise UserError(f"Cannot write the blib: {error}.") from error
     if n_only_irt:
-        log.warning("%s entries have only an iRT, which a blib cannot hold. A table can.", f"{n_only_irt:,}")
+        log.warning(
+            "%s only an iRT, which a blib cannot hold. A table can.", counted(n_only_irt, "entry has", "entries have")
+        )
     if n_unitless:
-        log.warning("%s entries have a mobility of unknown unit, which Skyline will not use.", f"{n_unitless:,}")
+        log.warning(
+            "%s a mobility of unknown unit, which Skyline will not use.",
+            counted(n_unitless, "entry has", "entries have"),
+        )
 
 
 def _insert(

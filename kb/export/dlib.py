@@ -15,6 +15,7 @@ from ingest.errors import UserError
 from kb.export.notation import mass_notation, residue_masses
 from kb.export.text import preamble
 from kb.export.timing import timed
+from kb.names import counted
 from kb.spectra.arrays import Peaks
 
 log = logging.getLogger(__name__)
@@ -85,12 +86,15 @@ def write(path: Path, entries: Iterable[pa.RecordBatch], release: Mapping[str, A
     except sqlite3.OperationalError as error:
         raise UserError(f"Cannot write the dlib: {error}.") from error
     if n_unmapped:
-        log.warning("%s entries have no protein for EncyclopeDIA to report. Map them with --fasta.", f"{n_unmapped:,}")
+        log.warning(
+            "%s no protein for EncyclopeDIA to report. Map them with --fasta.",
+            counted(n_unmapped, "entry has", "entries have"),
+        )
     if n_cysteines:
         log.warning(
-            "%s entries have a cysteine with another mass than carbamidomethyl's. EncyclopeDIA replaces that by its "
+            "%s a cysteine with another mass than carbamidomethyl's. EncyclopeDIA replaces that by its "
             "fixed modification's, so set the fixed modification to theirs or to none.",
-            f"{n_cysteines:,}",
+            counted(n_cysteines, "entry has", "entries have"),
         )
     return int(n_written)
 

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from kb.export.sptxt import C_TERMINUS, IN_SKYLINE, N_TERMINUS, comment, sites
 from kb.export.text import sptxt_labels, with_peak_lines
+from kb.names import counted
 from kb.spectra.annotation import Annotations
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,9 @@ def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Itera
             f"Num peaks: {entry['n_peaks']}\n{peaks}\n\n"
         )
     if n_misread:
-        log.warning("Skyline would misread the modifications of %s entries. Give it a .blib.", f"{n_misread:,}")
+        log.warning(
+            "Skyline would misread the modifications of %s. Give it a .blib.", counted(n_misread, "entry", "entries")
+        )
 
 
 def _quoted_labels(found: Annotations) -> pa.Array:

@@ -15,6 +15,7 @@ from ingest.peptides.masses import HYDROGEN, RESIDUE_MASSES, WATER
 from ingest.peptides.peptidoform import modification_mass
 from kb.export.notation import stacks
 from kb.export.text import one_line, preamble, sptxt_labels, stated_fdr, stated_sites, with_peak_lines
+from kb.names import counted
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,8 @@ def text(entries: Iterable[pa.RecordBatch], release: Mapping[str, Any]) -> Itera
         yield f"{_header(entry, sequence, modified, number, release)}NumPeaks: {entry['n_peaks']}\n{peaks}\n\n"
     if n_misread:
         log.warning(
-            "Skyline would skip or misread %s entries for their modifications. Give it a .blib.", f"{n_misread:,}"
+            "Skyline would skip or misread %s for their modifications. Give it a .blib.",
+            counted(n_misread, "entry", "entries"),
         )
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kb.names import counted
+
 log = logging.getLogger(__name__)
 
 IRT, SECONDS = "irt", "library_rt_seconds"
@@ -33,9 +35,11 @@ def timed(
         if (batch := batch.filter(times.is_valid()) if start_over else batch).num_rows:
             yield batch, scale
     if n_untimed and not start_over:
-        log.warning("%s precursors have no retention time, and an empty cell for it.", f"{n_untimed:,}")
+        log.warning(
+            "%s no retention time, and an empty cell for it.", counted(n_untimed, "precursor has", "precursors have")
+        )
     elif n_untimed and scale:
-        log.warning("Left out %s precursors that have no retention time.", f"{n_untimed:,}")
+        log.warning("Left out %s no retention time.", counted(n_untimed, "precursor that has", "precursors that have"))
     elif n_untimed:
         log.warning(
             "No entry has a retention time, so any time in the file is 0. Search the whole gradient, as OpenSWATH "

@@ -1,18 +1,24 @@
 """Arrow columns as the flat arrays that kernels take, and kernels run on all threads."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numba
 import numpy as np
 import pyarrow as pa
 
-from kb import resources
+from kb import folders, resources
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 Compiler: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+if _folder := folders.kernel_folder(Path(__file__).parent):
+    os.environ["NUMBA_CACHE_DIR"] = _folder  # Workers inherit it.
+    numba.core.config.reload_config()
 
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 kernel: Compiler = numba.njit(**_OPTIONS)

@@ -5,47 +5,23 @@ Entries are claimed and deleted under one lock on the whole cache, so none goes 
 The locks are SQLite's: they can be shared on every system, work between threads, and end with a killed process.
 """
 
-import functools
 import hashlib
-import logging
 import os
 import shutil
 import sqlite3
-import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-import platformdirs
-
 from ingest.errors import UserError
-
-log = logging.getLogger(__name__)
+from kb.folders import cache_folder as cache_folder
+from kb.folders import takes_files as takes_files
 
 MAX_BYTES = 10 * 10**9
 MAX_IDLE_SECONDS = 30 * 24 * 3600
 _KINDS = ("index", "site", "upgraded", "scratch")
-
-
-def cache_folder() -> Path:
-    with suppress(OSError, RuntimeError):  # The latter for a user with no home at all.
-        folder = Path(os.environ.get("KB_CACHE") or platformdirs.user_cache_dir("spectrakb", appauthor=False))
-        if not folder.parts[0].startswith("~"):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if takes_files(folder):
-                return folder.absolute()
-    return Path(_temporary().name)
-
-
-def takes_files(folder: Path) -> bool:
-    """By trying, since permissions do not tell on Windows or on some network disks."""
-    try:
-        with tempfile.TemporaryFile(dir=folder) if os.name != "nt" else _probe(folder):
-            return True
-    except OSError as error:
-        return not isinstance(error, PermissionError) and os.access(folder, os.W_OK)  # A full disk is not read-only.
 
 
 @contextmanager
@@ -80,21 +56,6 @@ def make_whole(folder: Path, make: Callable[[Path], None]) -> None:
         draft.rename(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-
-
-@functools.cache
-def _temporary() -> "tempfile.TemporaryDirectory[str]":
-    log.info("The cache folder cannot be written, so a temporary one serves. Set KB_CACHE to a folder that lasts.")
-    return tempfile.TemporaryDirectory(prefix="spectrakb-cache-", ignore_cleanup_errors=True)
-
-
-@contextmanager
-def _probe(folder: Path) -> Iterator[None]:
-    """On Windows, `tempfile` takes a refusal for a name in use, and tries others without end."""
-    path = folder / f".{uuid.uuid4().hex}"
-    path.touch()
-    path.unlink()
-    yield
 
 
 @contextmanager

@@ -26,7 +26,7 @@ def test_ingest_build_export_and_status(run_kb, tmp_path):
     assert "No library yet" in run_kb("status", db).stdout
     built = run_kb("build", db)
     assert "precursors        2       0  0.00%   50.00%                 0.00%" in built.stdout
-    assert "Warning: Too few precursors (2)" in built.stderr
+    assert "Warning: Library 'main': Too few precursors (2)" in built.stderr
     assert "Wrote 2 entries" in run_kb("export", db, tmp_path / "out.mgf").stderr
     assert "up to date" in run_kb("status", db).stdout
 

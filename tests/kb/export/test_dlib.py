@@ -57,7 +57,7 @@ def test_a_dlib_holds_the_timed_entries(library, tmp_path, caplog):
         ("MGSTVLDEFYK", 0, "P2"),
         ("YCALLLPLLK", 0, "P3"),
     ]
-    for warning in ("Left out 1 precursors", "1 entries have no protein", "1 entries have a cysteine"):
+    for warning in ("Left out 1 precursor that", "1 entry has no protein", "1 entry has a cysteine"):
         assert warning in caplog.text
 
 
