@@ -64,6 +64,9 @@ def laboratory(tmp_path, monkeypatch):
         base.ingest(folder, dataset=name, fasta=study.fasta)
     base.build()
     base.export("nist_human_hcd.msp")
+    proteins = base.sql("select accession, length(sequence) from proteins where not is_decoy").to_numpy()
+    genes = (f'{name}\t.\tCDS\t1\t{3 * size}\t.\t+\t0\ttranscript_id "{name}";\n' for name, size in proteins)
+    Path("genes.gtf").write_text("".join(genes))
 
 
 @pytest.mark.usefixtures("laboratory")

@@ -157,11 +157,22 @@ group by step, stage
 order by step
 """
 
+# Loci are spelled as a genome browser takes them: from 1, with the end included.
 _PEPTIDES = """
+with placed as (
+    select
+        replace(sequence, 'I', 'L') as peptide,
+        chromosome || ':' || array_to_string(
+            [(block_starts[i] + 1) || '-' || block_ends[i] for i in range(1, len(block_starts) + 1)], ','
+        ) || '(' || strand || ')' as locus
+    from sequence_loci semi join (from fates where lost_step is null) using (sequence)
+)
 select
     min(fates.sequence) as sequence, any_value(proteins) as proteins, count(*) as n_psms, min(fates.pep) as pep,
-    arg_min(usi, (fates.pep, usi)) as usi, list(usi order by fates.pep, usi) as usis
+    arg_min(usi, (fates.pep, usi)) as usi, list(usi order by fates.pep, usi) as usis,
+    coalesce(any_value(loci), []) as loci
 from fates join psm_provenance using (psm_id)
+left join (select peptide, list_sort(list(distinct locus)) as loci from placed group by peptide) using (peptide)
 where lost_step is null and not fates.is_decoy
 group by peptide
 order by pep, sequence

@@ -47,7 +47,8 @@ create table annotations (
     is_glycocapture boolean not null,
     path varchar not null,
     sha256 varchar not null,
-    operation_id integer not null
+    operation_id integer not null,
+    genome_build varchar
 );
 
 -- One row per row of those tables.
@@ -58,4 +59,20 @@ create table protein_annotations (
     label varchar,
     ng_per_ml double,
     nanomolar double
+);
+
+-- One row per coding sequence of a GTF or GFF3 file that the user gave.
+create table coding_sequences (
+    annotation varchar not null,
+    coding_id integer not null,
+    translation varchar,
+    transcript varchar not null,
+    gene varchar,
+    other_ids varchar[] not null,
+    chromosome varchar not null,
+    strand varchar not null,
+    exon_starts bigint[] not null,
+    exon_ends bigint[] not null,
+    phase tinyint not null,
+    includes_stop boolean
 );
