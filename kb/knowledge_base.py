@@ -12,7 +12,7 @@ import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from kb import progress, status
+from kb import progress, status, user_sql
 from kb.names import FITTED
 from kb.resources import Resources
 from kb.store import connection
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from kb.evidence.request import Request
+    from kb.notebook.spectrum import Spectrum
 
 PathLike = str | os.PathLike[str]
 
@@ -151,6 +152,19 @@ class KnowledgeBase:
         with self._resources.applied(), connection.explaining_faults(self.path):
             files, fastas = identify(self.path, inputs, engine, settings, decoy_tag)
         return self._ingest(Request(description, Inputs(files, fastas, scheduler=scheduler), judging))
+
+    def merge(
+        self, others: PathLike | Sequence[PathLike], *, rename: Mapping[str, str] | None = None
+    ) -> "pd.DataFrame":
+        """Add other knowledge bases' datasets, creating the file if need be. Returns those that were new.
+
+        `rename` gives some of them other names. No source file is needed, and the other files stay as they are.
+        """
+        from kb.evidence.merging import merge
+
+        with self._writing(create=True) as con:
+            added = merge(con, self.path, _paths(others), _texts(rename))
+            return con.execute(f"from ({status.DATASETS}) where dataset in ?::varchar[]", [added]).df()
 
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
@@ -308,14 +322,17 @@ class KnowledgeBase:
         for_: str | None = None,
         replicates: bool = False,
         split: str | Sequence[float] = (),
+        annotation: str | None = None,
     ) -> "pd.DataFrame":
         """Write a library in the format of the path's suffix. Returns one row that says what was written.
 
         The arguments from `table` to `for_` are for .tsv and .csv. `replicates` writes the spectra behind the entries,
-        which `split` deals by sequence into a file, and a row, for each share.
+        which `split` deals by sequence into a file, and a row, for each share. An .html file is the quality report.
+        `annotation` names the gene models for a .bed file.
         """
         import pandas as pd
 
+        from kb.export.bed import export_bed, is_bed
         from kb.export.choice import Choice
         from kb.export.libraries import export
         from kb.export.transitions import Rules
@@ -323,6 +340,18 @@ class KnowledgeBase:
         choice = Choice(library, decoys, decoy_method, _several(proteins), proteotypic, picks)
         rules = Rules(table, fragments, ions, (mz_range[0], mz_range[1]), min_ion_length, max_fragment_charge, for_)
         with self._reading() as con:
+            if Path(path).suffix.lower() == ".html":
+                from kb.browse.report import write_report
+
+                if replicates or split or rules != Rules() or decoys or proteins or proteotypic or picks:
+                    raise UserError("A report is of a whole library. Of the options, it takes only --library.")
+                return pd.DataFrame([write_report(con, self.path, Path(path), library)])
+            if is_bed(Path(path)):
+                if replicates or split or rules != Rules():
+                    raise UserError("A .bed file takes no --replicates, no --table and no rules for fragments.")
+                return pd.DataFrame([export_bed(con, self.path, Path(path), choice, annotation)])
+            if annotation is not None:
+                raise UserError("--annotation is for a .bed file.")
             if replicates or split:
                 from kb.export.replicates import export_replicates
 
@@ -332,9 +361,9 @@ class KnowledgeBase:
             return pd.DataFrame([export(con, self.path, Path(path), choice, rules)])
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
-        """The result of a read-only query, which can use the spectral functions."""
+        """The result of a query, which can use the spectral functions and can change no knowledge base."""
         with self.connect() as con, explaining_sql(), self._resources.applied():
-            return frame(con.execute(query, parameters))
+            return frame(user_sql.execute(con, query, parameters))
 
     def query(self, name: str | None = None, /, **parameters: Any) -> "pd.DataFrame":
         """The answer to one of the named questions; with no name, the list of them."""
@@ -348,18 +377,16 @@ class KnowledgeBase:
         asked = question(name)
         values = asked.bind(parameters)
         with self.connect() as con, explaining_sql(), self._resources.applied(), progress.step("Querying"):
-            asked.check(con, values)
+            values = asked.checked(con, values)
             return con.execute(asked.sql, values).df()
 
     def annotate(self, path: PathLike, name: str, *, glycocapture: bool = False) -> "pd.DataFrame":
-        """Keep a table of accessions, sites or known concentrations, for the named questions. Returns its rows."""
+        """Keep a table of accessions, sites or known concentrations, or a GTF or GFF3 file. Returns its rows."""
         from kb.proteins.annotations import add_annotation
 
         with self._writing() as con:
-            add_annotation(con, Path(path), name, glycocapture)
-            return con.execute(
-                "from protein_annotations join annotations using (annotation) where annotation = ?", [name]
-            ).df()
+            table = add_annotation(con, Path(path), name, glycocapture)
+            return con.execute(f"from {table} join annotations using (annotation) where annotation = ?", [name]).df()
 
     def novel(
         self,
@@ -449,6 +476,16 @@ class KnowledgeBase:
         with self._reading() as con, progress.step("Following the stages"):
             return explain(con, library, subject)
 
+    def spectrum(self, subject: str, library: str = "main") -> "Spectrum":
+        """The spectrum of a USI, or a library's entry for a precursor such as `PEPTIDEK/2`.
+
+        It draws itself in a notebook, and has `peaks`, `mirror(other)`, `to_spectrum_utils()` and `to_matchms()`.
+        """
+        from kb.notebook.lookup import find_spectrum
+
+        with self._reading() as con:
+            return find_spectrum(con, subject, library)
+
     def check(self, *, sources: bool = False) -> "pd.DataFrame":
         """One row per invariant, with its `n_faults`. `sources` also verifies the source files' checksums."""
         import pandas as pd
@@ -479,7 +516,7 @@ def explaining_sql() -> Iterator[None]:
         if "UserError: " in message:
             message = message.split("UserError: ")[1].split("\n")[0]
         elif "read-only mode" in message:
-            message = "SQL is read-only here: only `kb` commands change a knowledge base."
+            message = user_sql.READ_ONLY
         raise UserError(re.sub(r"^[\w ]+ Error: ", "", message)) from error
 
 

@@ -13,6 +13,7 @@ from typing import Any
 from ingest.errors import UserError
 from kb.bundled import bundled_folder
 from kb.names import some
+from kb.proteins.genes import accessions_named
 
 _PARAMETER = re.compile(r"-- \$(\w+): (.*?)(?: \[(.*)\])?")
 _LIBRARIES, _ANNOTATIONS = "select library from libraries", "select annotation from annotations"
@@ -36,22 +37,21 @@ class Question:
     def usage(self) -> str:
         return " ".join(f"[{name}={self.defaults[name]}]" if name in self.defaults else name for name in self.meanings)
 
-    def check(self, con: Any, values: Mapping[str, str]) -> None:
-        """A misspelt name would give an empty answer that looks like a true one."""
+    def checked(self, con: Any, values: Mapping[str, str]) -> dict[str, str]:
+        """A gene becomes its accession. A misspelt name would give an empty answer that looks like a true one."""
         for name, listing in _NAMES.items():
             if values.get(name):
                 known = sorted(row[0] for row in con.execute(listing).fetchall())
                 if values[name] not in known:
                     raise UserError(f"{name} cannot be {values[name]!r}. The file has: {some(known, 20) or 'none'}.")
-        if accession := values.get("accession"):
-            query = "select count(*) from protein_probabilities where library = ? and accession = ?"
-            if not con.execute(query, [values["library"], accession]).fetchall()[0][0]:
-                raise UserError(f"The library has no identified protein {accession!r}. `kb explain` says why.")
         for name in re.findall(r"cast\(\$(\w+) as double\)", self.sql):  # SQLite would read any text as 0.
             if not re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*", values[name], re.IGNORECASE):
                 raise UserError(f"{name} is a number, not {values[name]!r}.")
         if "by" in values and values["by"] not in re.findall(r"\w+", self.meanings["by"].replace(" or ", " ")):
             raise UserError(f"by is {self.meanings['by']}, not {values['by']!r}.")
+        if values.get("accession"):
+            return {**values, "accession": _identified(con, values["library"], values["accession"])}
+        return dict(values)
 
     def bind(self, given: Mapping[str, Any]) -> dict[str, str]:
         """Every parameter's value, as text; the SQL casts its numbers."""
@@ -64,6 +64,16 @@ class Question:
             if name not in values:
                 raise UserError(f"{self.name} needs --param {name}=VALUE: {meaning}.")
         return values
+
+
+def _identified(con: Any, library: str, text: str) -> str:
+    query = "select 1 from protein_probabilities where library = ? and accession = ?"
+    found = [each for each in (text, *accessions_named(con, text)) if con.execute(query, [library, each]).fetchall()]
+    if not found:
+        raise UserError(f"The library has no identified protein {text!r}. `kb explain` says why.")
+    if len(found) > 1 and text not in found:
+        raise UserError(f"The gene {text!r} has several identified proteins. Name one: {some(found, 20)}.")
+    return found[0]
 
 
 def questions() -> dict[str, Question]:

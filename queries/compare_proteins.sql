@@ -12,9 +12,10 @@ with sides as (
     from library_accessions join libraries using (library)
     where library in ($library, $other) and origin <> 'built'
 )
-select own.side, own.accession, count(other.side) > 0 as is_in_other
+select own.side, own.accession, count(other.side) > 0 as is_in_other, gene, description
 from sides as own
 left join sides as other on other.accession = own.accession and other.side <> own.side
+left join protein_names as named on named.accession = own.accession
 where own.is_canonical
-group by own.side, own.accession
+group by own.side, own.accession, gene, description
 order by own.side, is_in_other, own.accession;

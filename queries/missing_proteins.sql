@@ -14,8 +14,10 @@ with confirmed as (
 )
 select
     accession, existence, count(distinct peptide) as n_peptides,
-    count(distinct peptide) filter (where precursor_id in (select precursor_id from confirmed)) as n_confirmed
+    count(distinct peptide) filter (where precursor_id in (select precursor_id from confirmed)) as n_confirmed,
+    gene, description
 from missing_protein_precursors
+left join protein_names using (accession)
 where library = $library
-group by accession, existence
+group by accession, existence, gene, description
 order by accession;

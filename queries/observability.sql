@@ -1,6 +1,6 @@
 -- The empirical observability of the peptides whose parent is a protein.
 -- $library: the library [main]
--- $accession: the protein
+-- $accession: the protein, or its gene
 select peptide, n_samples, n_parent_samples, observability
 from peptide_observability
 where library = $library and accession = $accession

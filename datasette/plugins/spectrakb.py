@@ -115,14 +115,12 @@ def _view(path: re.Pattern[str], page: Callable[..., Any]) -> Callable[..., Awai
 
         content, shared = await datasette.get_database(DATABASE).execute_fn(answer)
         if isinstance(content, Redirect):
-            return Response.redirect(url(*content))
+            return Response.redirect(url(*(part for part in content[:3] if part is not None), **content.query))
         if isinstance(content, Download):
             name = re.sub(r"[^\w.-]", "_", content.name, flags=re.ASCII)
             return Response.text(content.text, headers={"Content-Disposition": f'attachment; filename="{name}"'})
         is_missing = isinstance(content, NotHere)
-        context = (
-            shared | {"url": url, "is_outdated": request.scope.get("is_outdated")} | ({} if is_missing else content)
-        )
+        context = shared | {"url": url, "outdated": request.scope.get("outdated")} | ({} if is_missing else content)
         html = await datasette.render_template(
             f"spectrakb/{'missing' if is_missing else page.__name__}.html", context, request
         )

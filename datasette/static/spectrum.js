@@ -1,7 +1,7 @@
 // Draws each figure.spectrum from the JSON inside it: one annotated spectrum, or two as a mirror plot.
 "use strict";
 
-const BLUE = "#1f5fbf", RED = "#d0342c", GREEN = "#2a8a4a", GREY = "#9aa3ab", INK = "#1d2329";
+const BLUE = "#1f5fbf", RED = "#d0342c", GREEN = "#2a8a4a", PURPLE = "#8a2be2", GREY = "#9aa3ab", INK = "#1d2329";
 const LEFT = 46, RIGHT = 14, LADDER = 66, HEADROOM = 34, AXIS = 38, HOVER_PIXELS = 8;
 const HINT = "Point at a peak to read it. Drag to zoom; double-click to zoom out.";
 
@@ -21,6 +21,11 @@ function colour(ion) {
 function spelled(ion) {
   const raised = (charge) => [...charge].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]).join("") + "⁺";
   return ion.replace(/\^(\d+)/, (_, charge) => raised(charge));
+}
+
+// A fragment that carries an open search's mass shift ends in Δ.
+function peakLabel(peak) {
+  return spelled(peak.ion) + (peak.isShifted ? "Δ" : "");
 }
 
 function ticks(low, high, count) {
@@ -59,22 +64,22 @@ function drawLadder(svg, spectrum, width) {
 // Side 1 points up from the base line, and -1 down. Returns the peaks in view.
 function drawPeaks(svg, spectrum, side, base, height, x, [low, high]) {
   const peaks = spectrum.mz
-    .map((mz, i) => ({ mz, intensity: spectrum.intensity[i], ion: spectrum.ions[i], error: spectrum.errors_ppm[i], side }))
+    .map((mz, i) => ({ mz, intensity: spectrum.intensity[i], ion: spectrum.ions[i], error: spectrum.errors_ppm[i], isShifted: spectrum.shifted?.[i], side }))
     .filter((peak) => peak.mz >= low && peak.mz <= high)
     .sort((a, b) => b.intensity - a.intensity);
   const group = shape(svg, "g", { class: "peaks" }), labelled = [];
   for (const peak of peaks) Object.assign(peak, { x: x(peak.mz), y: base - (side * height * peak.intensity) / peaks[0].intensity });
   for (const peak of [...peaks.filter((p) => p.ion === "?"), ...peaks.filter((p) => p.ion !== "?")]) {
-    const pen = { stroke: colour(peak.ion), "stroke-width": peak.ion === "?" ? 1 : 1.5 };
+    const pen = { stroke: peak.isShifted ? PURPLE : colour(peak.ion), "stroke-width": peak.ion === "?" ? 1 : 1.5 };
     shape(group, "path", { d: `M${peak.x.toFixed(1)} ${base}V${peak.y.toFixed(1)}`, "data-ion": peak.ion, ...pen });
   }
   const isPlain = (peak) => /^[bcyz]\d+(\^\d+)?$/.test(peak.ion);
   const isTall = (peak) => (peak.intensity > 0.1 * peaks[0].intensity && !peak.ion.endsWith("i")) || peaks.length < 40;
   for (const peak of [...peaks.filter(isPlain), ...peaks.filter((p) => !isPlain(p) && p.ion !== "?" && isTall(p))]) {
-    const text = spelled(peak.ion), half = 3.3 * text.length;
+    const text = peakLabel(peak), half = 3.3 * text.length;
     if (labelled.some((other) => Math.abs(other.x - peak.x) < other.half + half && Math.abs(other.y - peak.y) < 11)) continue;
     labelled.push({ ...peak, half });
-    shape(group, "text", { x: peak.x, y: peak.y + (side > 0 ? -4 : 12), "text-anchor": "middle", fill: colour(peak.ion) }, text);
+    shape(group, "text", { x: peak.x, y: peak.y + (side > 0 ? -4 : 12), "text-anchor": "middle", fill: peak.isShifted ? PURPLE : colour(peak.ion) }, text);
   }
   for (const share of [0.5, 1]) {
     const y = base - side * height * share;
@@ -136,7 +141,7 @@ function show(figure) {
     if (!peak) return (reading.value = HINT);
     marker.setAttribute("cx", peak.x);
     marker.setAttribute("cy", peak.y);
-    const ion = peak.ion === "?" ? "not annotated" : `${spelled(peak.ion)}, ${peak.error} ppm`;
+    const ion = peak.ion === "?" ? "not annotated" : `${peakLabel(peak)}, ${peak.error} ppm`;
     reading.value = `m/z ${peak.mz.toFixed(4)}, intensity ${peak.intensity.toLocaleString("en")}, ${ion}`;
   }
 

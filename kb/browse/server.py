@@ -2,18 +2,16 @@
 
 import logging
 import socket
-import weakref
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import uvicorn
-from datasette.app import Datasette
 from datasette.utils.asgi import Response
 
 from ingest.errors import UserError
-from kb.browse.site import is_current, kept_site
+from kb.browse.following import Follower
 from kb.browse.spectra import compile_kernels
 
 log = logging.getLogger(__name__)
@@ -34,14 +32,11 @@ def serve(database: Path, port: int) -> None:
         compile_kernels()
         log.info("Browse %s at http://%s:%d/ (Ctrl-C stops).", database, *listener.getsockname())
         with suppress(KeyboardInterrupt):
-            uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="on")).run([listener])
+            uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="off")).run([listener])
 
 
 def application(database: Path) -> App:
-    """No other process deletes its snapshot from the cache while it lives."""
-    stack = ExitStack()
-    folder = stack.enter_context(kept_site(database))
-    inner = Datasette(config_dir=folder).app()
+    follower = Follower(database)
 
     async def app(scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] == "http":
@@ -50,8 +45,7 @@ def application(database: Path) -> App:
             if host not in (LOOPBACK, "localhost"):
                 refusal = Response.text(f"Open this page as localhost or {LOOPBACK}.", status=403)
                 return await refusal.asgi_send(send)
-            scope = scope | {"is_outdated": not is_current(database, folder)}
-        return await inner(scope, receive, send)
+        edition, outdated = follower.current()
+        return await edition.app(scope | {"outdated": outdated}, receive, send)
 
-    weakref.finalize(app, stack.close)
     return app

@@ -1,5 +1,6 @@
 """A folder that Datasette serves as it is: the snapshot, its metadata, and our templates, files and plugin."""
 
+import filecmp
 import json
 import logging
 import shutil
@@ -44,9 +45,14 @@ def kept_site(database: Path) -> Iterator[Path]:
         yield folder
 
 
+def stamp(folder: Path) -> str:
+    """The state of the file from which the folder's snapshot was made."""
+    return (folder / _STAMP).read_text()
+
+
 def is_current(database: Path, folder: Path) -> bool:
     try:
-        return (folder / _STAMP).read_text() == file_state(database) and _has_snapshot(folder)
+        return stamp(folder) == file_state(database) and _has_snapshot(folder)
     except OSError:
         return False
 
@@ -68,7 +74,13 @@ def write_site(database: Path, folder: Path) -> None:
         ours = bundled_folder("datasette")
         shutil.copy(ours / "settings.json", folder)
         for name in ("templates", "static", "plugins"):
-            shutil.copytree(ours / name, folder / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__*"))
+            shutil.copytree(ours / name, folder / name, False, shutil.ignore_patterns("__*"), _copy, dirs_exist_ok=True)
+
+
+def _copy(source: str, target: str) -> None:
+    """A file that is being served is not written over with itself."""
+    if not (Path(target).is_file() and filecmp.cmp(source, target, shallow=False)):
+        shutil.copyfile(source, target)
 
 
 def _has_snapshot(folder: Path) -> bool:

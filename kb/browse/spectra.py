@@ -1,5 +1,6 @@
 """The snapshot's peaks: annotated for drawing, compared in SQL, and written as library entries."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from kb.udfs.functions import evaluate
 
 # SQLite's time limit cannot interrupt a kernel, so a visitor's spectra must be ones that match quickly.
 MOST_PEAKS, MOST_CROWDING, MOST_FRAGMENT_CHARGE = 10_000, 50_000, 10
+_SAME_MASS = 1e-3
 _FLAGS = ("is_ion_trap", "is_decoy")
 
 
@@ -49,6 +51,24 @@ def drawn(row: Row, title: str) -> dict[str, Any]:
         "ions": labels(codes).to_pylist(),
         "errors_ppm": (errors / peaks.mz * 1e6).astype(float).round(1).tolist(),
     }
+
+
+def drawn_shifted(row: Row, shifted_peptidoform: str, title: str) -> dict[str, Any]:
+    """Annotated with the shift in place. `shifted` marks the fragments that the row's own peptidoform lacks."""
+    plot = drawn(row | {"peptidoform": shifted_peptidoform}, title)
+    plain, moved = (Peptides.of(pa.array([form])).masses for form in (row["peptidoform"], shifted_peptidoform))
+
+    def is_shifted(ion: str) -> bool:
+        if not (found := re.match(r"([abcxyz])(\d+)|m(\d+):(\d+)", ion)):
+            return False
+        if found[1]:
+            part = slice(int(found[2])) if found[1] in "abc" else slice(-int(found[2]), None)
+            return bool(abs(moved[part].sum() - plain[part].sum()) > _SAME_MASS)
+        first, last = int(found[3]) - 1, int(found[4])
+        same_length = np.convolve(plain, np.ones(last - first), "valid")
+        return bool(np.abs(same_length - moved[first:last].sum()).min() > _SAME_MASS)
+
+    return plot | {"shifted": list(map(is_shifted, plot["ions"]))}
 
 
 def as_decoy(target: Row, peptidoform: str) -> Row:

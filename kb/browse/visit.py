@@ -13,7 +13,7 @@ Row = dict[str, Any]
 
 _JSON_COLUMNS = frozenset(
     {"proteins", "reported_proteins", "engine_scores", "parameters", "metadata", "settings", "warnings", "inputs"}
-    | {"left_out", "model_weights"}
+    | {"left_out", "model_weights", "subset_proteins"}
 )
 
 
@@ -24,6 +24,8 @@ class NotHere(Exception):
 class Redirect(NamedTuple):
     page: str
     key: object
+    subkey: object = None
+    query: Mapping[str, object] = {}
 
 
 class Download(NamedTuple):
@@ -53,6 +55,11 @@ class Visit:
         if found := self.row(f"select * from {table} where {key} = ?", whole_number(text)):
             return found
         raise NotHere(f"There is no {what} {text}. Its dataset may have been removed, or the link is of another file.")
+
+    def named(self, rows: list[Row]) -> list[Row]:
+        """Rows that have an `accession`, each with its `gene` and `description`."""
+        query = "select gene, description from protein_names where accession = ?"
+        return [row | (self.row(query, row["accession"]) or {"gene": None, "description": None}) for row in rows]
 
     def number(self, name: str, default: int = 0) -> int:
         return whole_number(self.parameters[name]) if self.parameters.get(name) else default

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kb.cli import reports
-from kb.cli.command import PATH, fixed_option, library_option, on_database, pairs
-from kb.cli.terminal import say
-from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, READERS, SPECTRUM_METHODS, TABLES
+from kb.cli.command import PATH, fixed_option, format_option, library_option, on_database, pairs
+from kb.cli.tables import print_frame
+from kb.cli.terminal import say, warnings_about
+from kb.names import DECOY_METHODS, OPERATIONS, QUALITY_LEVELS, READERS, SPECTRUM_METHODS, TABLES, counted
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -53,6 +54,7 @@ def _settings(others: tuple[str, ...], named: dict[str, Any]) -> dict[str, Any]:
 @entry_options
 @click.option("--irt", metavar="FILE", help="A table of peptides and their iRT values, to give every entry one.")
 @click.option("--full", is_flag=True, help="Redo all spectrum work. The result is the same.")
+@format_option
 def build(
     base: "KnowledgeBase",
     library: str,
@@ -62,6 +64,7 @@ def build(
     others: tuple[str, ...],
     irt: str | None,
     full: bool,
+    style: str,
     **named: Any,
 ) -> None:
     """Build or update an error-controlled library.
@@ -74,7 +77,7 @@ def build(
       kb build lab.duckdb --library liver --where tissue=liver --set best_site_only=false
     """
     choice: dict[str, Any] = {"datasets": datasets, "where": where} if datasets or where or takes_all else {}
-    reports.print_release(base, base.build(library, irt=irt, full=full, **choice, **_settings(others, named)))
+    reports.print_release(base, base.build(library, irt=irt, full=full, **choice, **_settings(others, named)), style)
 
 
 @click.command("import")
@@ -85,6 +88,7 @@ def build(
 @fixed_option
 @click.option("--dry-run", is_flag=True, help="Show what is read and what is not, and change nothing.")
 @entry_options
+@format_option
 def import_(
     base: "KnowledgeBase",
     file: Path,
@@ -92,6 +96,7 @@ def import_(
     fasta: tuple[Path, ...],
     fixed: tuple[str, ...],
     dry_run: bool,
+    style: str,
     others: tuple[str, ...],
     **named: Any,
 ) -> None:
@@ -106,10 +111,14 @@ def import_(
     """
     release = base.import_library(file, library, fasta=fasta, fixed=fixed, dry_run=dry_run, **_settings(others, named))
     if dry_run:
-        reports.print_dry_run(release.attrs)
-        say(f"This was a dry run: {release.n_precursors[0]:,} precursors were read, and nothing was stored.")
+        if style == "table":
+            reports.print_dry_run(release.attrs)
+        else:
+            print_frame(release, style)
+        read = counted(release.n_precursors[0], "precursor was", "precursors were")
+        say(f"This was a dry run: {read} read, and nothing was stored.")
     else:
-        reports.print_release(base, release)
+        reports.print_release(base, release, style)
 
 
 @click.command()
@@ -118,8 +127,9 @@ def import_(
 @click.argument("operands", metavar="LIBRARY...", nargs=-1, required=True)
 @click.option("--library", required=True, metavar="NAME", help="The name of the result.")
 @click.option("--mix-fragmentation", is_flag=True, help="Allow entries of several fragmentation types.")
+@format_option
 def combine(
-    base: "KnowledgeBase", operation: str, operands: tuple[str, ...], library: str, mix_fragmentation: bool
+    base: "KnowledgeBase", operation: str, operands: tuple[str, ...], library: str, mix_fragmentation: bool, style: str
 ) -> None:
     """Make a library from others.
 
@@ -129,7 +139,7 @@ def combine(
     Example:
       kb combine lab.duckdb union main nist --library both
     """
-    reports.print_release(base, base.combine(operation, operands, library, mix_fragmentation=mix_fragmentation))
+    reports.print_release(base, base.combine(operation, operands, library, mix_fragmentation=mix_fragmentation), style)
 
 
 @click.command()
@@ -138,7 +148,9 @@ def combine(
 @library_option
 @click.option("--decoys", is_flag=True, help="Include a generated decoy for each target, and the database decoys.")
 @click.option("--decoy-method", type=click.Choice(DECOY_METHODS), default="reverse", show_default=True)
-@click.option("--protein", "proteins", multiple=True, metavar="ACCESSION", help="Only these proteins. Repeatable.")
+@click.option(
+    "--protein", "proteins", multiple=True, metavar="NAME", help="Only these accessions or genes. Repeatable."
+)
 @click.option("--proteotypic", is_flag=True, help="Only proteotypic precursors.")
 @click.option(
     "--picks",
@@ -157,23 +169,36 @@ def combine(
 @click.option("--max-fragment-charge", default=2, show_default=True, metavar="N")
 @click.option("--replicates", is_flag=True, help="Write the spectra behind the entries, as .mgf or .parquet.")
 @click.option("--split", default="", metavar="SHARES", help="Deal those by sequence, as in 0.9,0.05,0.05.")
+@click.option("--annotation", metavar="NAME", help="The gene models for a .bed file.  [default: all]")
 def export(base: "KnowledgeBase", out: Path, library: str, **options: Any) -> None:
     """Write a library for another program.
 
     The suffix of OUT gives the format: .mgf, .sptxt, .msp or .mzSpecLib.txt, with or without .gz; .blib; .dlib;
     .parquet; or .tsv or .csv for a table. That is the assay table of DIA-NN, OpenSWATH and Skyline, or else a
-    transition or inclusion list of the proteotypic precursors.
+    transition or inclusion list of the proteotypic precursors. A .bed or .pro.bed file places the peptides on
+    the genome. An .html file is a report on the runs' quality, with
+    the funnel and a methods paragraph.
 
     \b
     Examples:
       kb export lab.duckdb library.sptxt
       kb export lab.duckdb assays.tsv
+      kb export lab.duckdb report.html
       kb export lab.duckdb srm.csv --table transitions --protein P02768 --picks 3 --ions y --fragments 4
       kb export lab.duckdb spectra.parquet --replicates --split 0.9,0.05,0.05
     """
-    for written in base.export(out, library, **options).itertuples():
-        spectra = f"{written.n_spectra:,} spectra of " if options["replicates"] else ""
-        say(f"Wrote {spectra}{written.n_entries:,} entries to {written.path}.")
+    with warnings_about(out):
+        files = base.export(out, library, **options)
+    for written in files.itertuples():
+        if hasattr(written, "n_loci"):
+            loci, entries = counted(written.n_loci, "locus", "loci"), counted(written.n_entries, "entry", "entries")
+            say(f"Wrote {loci} of {entries} to {written.path}.")
+            continue
+        if hasattr(written, "n_flagged"):
+            say(f"Wrote the report to {written.path}. Runs flagged: {written.n_flagged:,} of {written.n_runs:,}.")
+            continue
+        spectra = f"{counted(written.n_spectra, 'spectrum', 'spectra')} of " if options["replicates"] else ""
+        say(f"Wrote {spectra}{counted(written.n_entries, 'entry', 'entries')} to {written.path}.")
 
 
 COMMANDS = [build, import_, combine, export]

@@ -10,7 +10,7 @@ import click
 from kb.cli.command import PATH, format_option, on_database
 from kb.cli.tables import count, percent, print_frame, print_rows
 from kb.cli.terminal import say
-from kb.names import COMBINATIONS
+from kb.names import COMBINATIONS, counted
 
 if TYPE_CHECKING:
     from kb.knowledge_base import KnowledgeBase
@@ -28,18 +28,20 @@ _USES = {
 @click.option("--name", required=True, help="The name by which questions refer to it. It replaces its namesake.")
 @click.option("--glycocapture", is_flag=True, help="Calibrate with the counts for glycocapture samples.")
 def annotate(base: "KnowledgeBase", table: Path, name: str, glycocapture: bool) -> None:
-    """Keep a table about proteins: concentrations, sites or a list.
+    """Keep a table about proteins: concentrations, sites, a list or gene models.
 
     TABLE has a column `accession` and, for calibration, `concentration` (ng/mL, or a unit in its header) or, for
-    sites, `position` and perhaps `label`.
+    sites, `position` and perhaps `label`. Or it is a GTF or GFF3 file, which places peptides on the genome.
 
     \b
-    Example:
+    Examples:
       kb annotate lab.duckdb immunoassays.csv --name plasma
+      kb annotate lab.duckdb genes.gtf --name genome
     """
     rows = base.annotate(table, name, glycocapture=glycocapture)
     kind = rows.annotation_kind[0]
-    say(f"Kept {len(rows):,} {kind}. Try: kb query {base.path} {_USES[kind]}={name}")
+    use = f"query {base.path} {_USES[kind]}={name}" if kind in _USES else f"export {base.path} peptides.bed"
+    say(f"Kept {counted(len(rows), kind.removesuffix('s'), kind)}. Try: kb {use}")
 
 
 @click.command()
@@ -84,7 +86,9 @@ def novel(base: "KnowledgeBase", style: str, **criteria: Any) -> None:
             ],
         )
         print()
-    print_frame(found["peptides"].drop(columns="usis") if style == "table" else found["peptides"], style)
+    peptides = found["peptides"]
+    hidden = ["usis"] if peptides.loci.map(len).any() else ["usis", "loci"]
+    print_frame(peptides.drop(columns=hidden) if style == "table" else peptides, style)
 
 
 COMMANDS = [annotate, novel]

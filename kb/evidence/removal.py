@@ -8,7 +8,7 @@ ITS_FILES = "file_id in (select file_id from source_files where dataset_id = $da
 _OWN = "dataset_id = $dataset"
 
 # Each table before those through which its rows are found.
-_ROWS_OF_A_DATASET = {
+ROWS_OF_A_DATASET = {
     "psms": ITS_SEARCHES,
     "reported_peptide_proteins": ITS_SEARCHES,
     "search_ancestors": ITS_SEARCHES,
@@ -27,7 +27,7 @@ _ROWS_OF_A_DATASET = {
 
 
 def delete_dataset(con: Connection, dataset_id: int) -> None:
-    for table, condition in _ROWS_OF_A_DATASET.items():
+    for table, condition in ROWS_OF_A_DATASET.items():
         con.execute(f"delete from {table} where {condition}", {"dataset": dataset_id})
 
 

@@ -34,6 +34,7 @@ select precursor_id from built_displaced_site_variants join library_settings usi
 where library = ? and best_precursor_id in ?::bigint[] and keep_localised_isomers
 """
 
+_NAME = "select concat_ws(', ', 'gene ' || gene, description) from protein_names where accession = ?"
 _PROTEIN_PRECURSORS = """
 select peptidoform, charge, is_unique, lost_at
 from built_precursor_proteins
@@ -73,6 +74,9 @@ def explain(con: Connection, library: str, text: str) -> dict[str, pd.DataFrame]
     for accession in subject.accessions:
         parameters = {"library": library, "accession": accession}
         told[accession] = _protein(con, parameters, settings) if is_built else _given_protein(con, parameters)
+        if name := scalar(con, _NAME, [accession]):
+            first, passed = told[accession][0]
+            told[accession][0] = first._replace(detail=f"{name}: {first.detail}"), passed
     if not told:
         told[text] = [(Stage("the searches", "no search has a hit on it, and no protein has that name"), False)]
     stages = pd.DataFrame(

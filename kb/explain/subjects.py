@@ -38,6 +38,7 @@ def resolve(con: Connection, text: str) -> Subject:
         where not is_decoy and upper($text) in (
             upper(accession), upper(identifier), upper(gene), upper(regexp_extract(identifier, '[^|]*$'))
         )
+        union select accession from imported_proteins where upper($text) in (upper(accession), upper(gene))
         union select target_accession from reported_peptide_proteins where upper(target_accession) = upper($text)
         order by 1
         """,
@@ -67,8 +68,8 @@ class Peptide(NamedTuple):
         return self.charge in (None, charge) and self.modifications in ((), parse(peptidoform).modifications)
 
 
-def spectra_named(con: Any, text: str) -> tuple[list[int], str | None]:
-    """The IDs of a USI's spectra, and its peptide. The connection is to a knowledge base or to its snapshot."""
+def spectra_named(con: Any, text: str, scans: str = "runs join scans using (run_id)") -> tuple[list[int], str | None]:
+    """The IDs of a USI's spectra among `scans`, and its peptide. The connection is to a file or to its snapshot."""
     usi = USI.parse(text) if text.count(":") >= 4 else None
     while usi and usi.scan_identifier_type.lower() not in _KEYS and usi.interpretation:  # A run's name may hold colons.
         usi = USI.parse(f"mzspec::{':'.join(usi[3:])}")._replace(datafile=f"{usi.datafile}:{usi.scan_identifier_type}")
@@ -78,7 +79,7 @@ def spectra_named(con: Any, text: str) -> tuple[list[int], str | None]:
         raise UserError(f"Cannot read the USI {text!r}. It has the form mzspec:COLLECTION:RUN:scan:NUMBER.")
     key, numbers = _KEYS[usi.scan_identifier_type.lower()], usi.scan_identifier.split(",")
     found = con.execute(
-        "select spectrum_id, native_id from runs join scans using (run_id) where run in (?, ?) and "
+        f"select spectrum_id, native_id from {scans} where run in (?, ?) and "
         + (f"{key} = ?" if key else "native_id like ?"),
         [usi.datafile, run_name(usi.datafile), int(numbers[0]) if key else f"%={numbers[-1]}"],
     ).fetchall()

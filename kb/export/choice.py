@@ -11,6 +11,7 @@ from ingest.errors import UserError
 from kb.library.catalogue import latest_release
 from kb.library.decoy_entries import entry_condition
 from kb.names import DECOY_METHODS, one_of, some
+from kb.proteins.genes import accessions_named
 from kb.status import is_stale
 from kb.store.rows import column, scalar
 
@@ -39,10 +40,13 @@ def choose(con: Connection, choice: Choice, *, fills: bool = False) -> int:
     parameters: dict[str, Any] = {"library": library}
     if choice.proteins:
         named = set(column(con, "select distinct unnest(proteins) from built_entries where library = ?", [library]))
-        if absent := sorted(set(choice.proteins) - named):
-            log.warning("The library has no entry of these proteins: %s.", some(absent))
-        conditions.append("list_has_any(proteins, $proteins)")
-        parameters["proteins"] = list(choice.proteins)
+        found = {
+            text: named & ({text} if text in named else {*accessions_named(con, text)}) for text in choice.proteins
+        }
+        if absent := sorted(text for text, accessions in found.items() if not accessions):
+            log.warning("The library %r has no entry of these proteins: %s.", library, some(absent))
+        conditions.append("list_has_any(proteins, $proteins::varchar[])")
+        parameters["proteins"] = sorted(set().union(*found.values()))
     if choice.proteotypic or choice.picks is not None:
         view = "assay_picks" if fills else "proteotypic_precursors"
         picks = f"select precursor_id from {view} where library = $library and pick <= $picks"
@@ -66,7 +70,7 @@ def announced_release(con: Connection, library: str) -> dict[str, Any]:
     """The last release, with `made_at`. Logs its warnings."""
     release = latest_release(con, library)
     for warning in release["warnings"]:
-        log.warning(warning)
+        log.warning("Library %r: %s", library, warning)
     if is_stale(con, library):
         log.warning("The library %r lacks evidence added since its last build. `kb build` brings it in.", library)
     query = "select started_at from operations where operation_id = ?"

@@ -41,7 +41,7 @@ with own as (
     select accession, gene
     from proteins semi join (from built_library_proteins where library in $sources) using (protein_id)
     union all
-    select unnest(map_keys(genes)), unnest(map_values(genes)) from import_fastas where library in $sources
+    select accession, gene from imported_proteins where library in $sources
 )
 select accession, arg_min(gene, (not is_own, gene))
 from (
@@ -105,7 +105,7 @@ def _suffix(path: Path, choice: Choice, rules: transitions.Rules) -> str:
     if suffix is None:
         raise UserError(
             f"The suffix of {path} names no library format. Use .mgf, .sptxt, .msp or .mzSpecLib.txt, with or "
-            "without .gz; .blib; .dlib; .parquet; or .tsv or .csv for a table of transitions."
+            "without .gz; .blib; .dlib; .parquet; .bed; or .tsv or .csv for a table of transitions. A report is .html."
         )
     if rules != transitions.Rules() and suffix not in DELIMITERS:
         raise UserError("--table and the rules for fragments are for a .tsv or .csv file.")

@@ -20,7 +20,8 @@ from kb.store.rows import arrow, registered, scalar
 
 def remap(con: Connection, library: str, fastas: Sequence[Path], report: Report) -> None:
     """An entry that no FASTA holds keeps the proteins that its file gave it."""
-    con.execute("delete from import_fastas where library = ?", [library])
+    for table in ("import_fastas", "imported_proteins"):
+        con.execute(f"delete from {table} where library = ?", [library])
     if not fastas:
         return
     con.execute(
@@ -60,8 +61,9 @@ def _map(con: Connection, library: str, path: Path) -> None:
     read = pa.Table.from_batches(format_.read(path, Report()), PROTEINS)
     identifiers = read["identifier"].to_pylist()
     labels = label_identifiers(identifiers, decoys.detect(set(identifiers)))
-    proteins = labels.select(["accession", "is_decoy"]).append_column("gene", read["gene"])
-    proteins = proteins.append_column("sequence", read["sequence"])
+    proteins = labels.select(["accession", "is_decoy"])
+    for name in ("gene", "description", "sequence"):
+        proteins = proteins.append_column(name, read[name])
     peptides = arrow(con, "select distinct sequence from replicates")["sequence"]
     placed = place(peptides, pa.table({"row": pa.array(range(read.num_rows)), "sequence": read["sequence"]}))
     with (
@@ -77,10 +79,10 @@ def _map(con: Connection, library: str, path: Path) -> None:
         )
         con.execute(
             """
-            insert into import_fastas
-            select ?, ?, ?, coalesce(map(list(accession), list(gene)), map {})
-            from (select accession, min(gene) as gene from listed semi join placed using (row) group by accession)
-            where gene is not null
+            insert into imported_proteins
+            select distinct $library, accession, gene, description, sequence from listed semi join placed using (row)
+            except from imported_proteins where library = $library
             """,
-            [library, str(path.absolute()), sha256(path)],
+            {"library": library},
         )
+    con.execute("insert into import_fastas values (?, ?, ?)", [library, str(path.absolute()), sha256(path)])

@@ -53,6 +53,15 @@ def open_read_only(path: Path, *, may_upgrade: bool = True) -> Connection:
     return _attach_when_free(path, read_only=True)
 
 
+def attach_to_read(con: Connection, path: Path, name: str) -> None:
+    """Another knowledge base, which stays as it is even if it is of an older version."""
+    with open_read_only(path, may_upgrade=False) as other:
+        ((location,),) = other.execute(
+            "select path from duckdb_databases() where database_name = 'spectrakb'"
+        ).fetchall()
+    con.execute(f"attach '{location.replace(chr(39), chr(39) * 2)}' as {name} (type duckdb, read_only)")
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[Connection]:
     with explaining_faults(path), open_read_only(path) as con:

@@ -37,8 +37,15 @@ alter table imported_entries add column stated_ions struct(mz float, ion varchar
 create table import_fastas (
     library varchar not null,
     path varchar not null,
-    sha256 varchar not null,
-    genes map(varchar, varchar) not null
+    sha256 varchar not null
+);
+
+create table imported_proteins (
+    library varchar not null,
+    accession varchar not null,
+    gene varchar,
+    description varchar,
+    sequence varchar not null
 );
 
 create table respelled_precursors (
@@ -109,3 +116,30 @@ alter table query_spectra add column shift_position smallint;
 alter table query_spectra add column shift_probability float;
 alter table query_spectra add column shifted_peptidoform varchar;
 update library_hits set precursor_error_ppm = null where mass_shift <> 0;
+
+alter table query_spectra add column area float;
+
+create table query_traces (
+    library_search_id integer not null,
+    query integer not null,
+    seconds float[] not null,
+    fragment_mz float[] not null,
+    intensities float[][] not null
+);
+
+alter table annotations add column genome_build varchar;
+
+create table coding_sequences (
+    annotation varchar not null,
+    coding_id integer not null,
+    translation varchar,
+    transcript varchar not null,
+    gene varchar,
+    other_ids varchar[] not null,
+    chromosome varchar not null,
+    strand varchar not null,
+    exon_starts bigint[] not null,
+    exon_ends bigint[] not null,
+    phase tinyint not null,
+    includes_stop boolean
+);

@@ -85,8 +85,16 @@ create table library_files (
 create table import_fastas (
     library varchar not null,
     path varchar not null,
-    sha256 varchar not null,
-    genes map(varchar, varchar) not null
+    sha256 varchar not null
+);
+
+-- One row per protein of those FASTA files that holds a peptide of the imported library.
+create table imported_proteins (
+    library varchar not null,
+    accession varchar not null,
+    gene varchar,
+    description varchar,
+    sequence varchar not null
 );
 
 -- One row per precursor that counts towards another in a library, from which it differs only by I and L.

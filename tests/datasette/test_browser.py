@@ -8,6 +8,7 @@ import pytest
 from lxml import etree
 from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
+from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.handmade import rows
@@ -113,4 +114,14 @@ def test_from_the_search_box_down_to_a_peak_and_up_to_its_dataset(demo, browser,
     assert checksum in one("#files").text
     follow(fact("Dataset").find_element("css selector", "a"))
     assert (one("h1").text, fact("origin").text) == (f"Dataset {dataset}", "simulated")
+
+    browser.get(address)
+    follow(one("nav a"))
+    follow(one("#pages a"))
+    follow(browser.find_elements("css selector", "#entries td a")[-2])
+    following = browser.find_elements("css selector", "#entries td a")[-1].get_attribute("title")
+    assert one(".entries").get_property("scrollTop") > 0
+    ActionChains(browser).send_keys(Keys.ARROW_RIGHT).perform()
+    WebDriverWait(browser, 30).until(lambda page: page.find_elements("css selector", "tr:last-child[aria-current]"))
+    assert one("#entry h2").text.startswith(f"{following}/") and one("#entry .peaks path")
     assert browser.get_log("browser") == []

@@ -3,6 +3,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import time
 from collections import Counter
 from contextlib import closing
 
@@ -76,7 +77,7 @@ def test_every_link_answers_and_markup_stays_text(get):
             elif not path.startswith("/spectrakb"):
                 waiting += page.xpath("//a/@href | //script/@src | //link[@rel='stylesheet']/@href")
     pages = {"protein", "precursor", "psm", "run", "search", "dataset", "library-search", "question", "find", "static"}
-    assert pages <= {re.split("[/?]", path)[1] for path in seen}
+    assert pages | {"library"} <= {re.split("[/?]", path)[1] for path in seen}
     assert text(get("/dataset/1"), "//h1") == [f"Dataset {MARKUP}"]
     assert MARKUP in text(get("/protein/P1"), "//p[@id='description']")[0]
 
@@ -181,10 +182,14 @@ def test_the_snapshot_takes_no_lock_and_follows_the_file(small, base, visitor):
     assert (site_folder(base.path) / "spectrakb.db").stat().st_mtime_ns == written
     for library in ("main", "merged", MARKUP):
         base.remove(library=library)
-    assert "has changed" in get("/").text
-    get = visitor(base)
+    stale, deadline = get("/"), time.monotonic() + 120
+    assert "has changed" in stale.text and "Library main" in stale.text
+    while "has changed" in get("/").text and time.monotonic() < deadline:
+        time.sleep(0.1)
     assert "No library yet" in get("/").text
-    assert {get(path).status_code for path in ("/protein/P1", "/precursor/1", "/psm/1", "/library-search/1/0")} == {200}
+    assert {
+        get(path).status_code for path in ("/library", "/protein/P1", "/precursor/1", "/psm/1", "/library-search/1/0")
+    } == {200}
 
 
 def test_plain_datasette_serves_a_written_folder(small, tmp_path, run_kb):

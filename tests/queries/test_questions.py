@@ -10,7 +10,7 @@ from tests.handmade import junk_decoy, ladder, scan, write_fasta, write_run
 A1, A2, A3, B1, B2, C1, D1 = "PEPTVDEK", "SAMNGTDKAAR", "DGAGEFSK", "VVAATTNHHEK", "YYFFGGYYFDK", "HHEEGGDK", "WWCCWDCK"
 HEAVY = "PEPTVDEK[8.014199]"
 PROTEINS = {
-    "sp|A|A_X PE=1": A1 + A2 + A3 + "GGGGGGGR" + "GK",
+    "sp|A|A_X GN=alpha PE=1": A1 + A2 + A3 + "GGGGGGGR" + "GK",
     "sp|B|B_X PE=2": B1 + B2,
     "sp|C|C_X PE=1": C1,
     "sp|D|D_X PE=1": D1 + "G" * 41,
@@ -125,18 +125,33 @@ def answers(masses, nsc):
 
 
 CASES = answers(dict.fromkeys("ABD", 1), dict.fromkeys("ABD", 1))
+# The questions that end in a gene and a description, and where their accession is.
+PROTEIN_COLUMNS = {"compare_proteins": 1} | dict.fromkeys(
+    ("proteotypic_precursors", "canonical_proteins", "single_psm_proteins", "concentrations", "missing_proteins"), 0
+)
 
 
 @pytest.mark.parametrize("case", range(len(CASES)), ids=[name for name, *_ in CASES])
 def test_values(study, case):
     base, masses, nsc = study
     name, parameters, expected = answers(masses, nsc)[case]
+    if name in PROTEIN_COLUMNS:
+        expected = [(*row, "alpha" if row[PROTEIN_COLUMNS[name]] == "A" else ..., ...) for row in expected]
     found = list(base.query(name, **parameters).itertuples(index=False, name=None))
     assert len(found) == len(expected), found
     assert [
         tuple(... if want is ... else cell for cell, want in zip(*pair, strict=True))
         for pair in zip(found, expected, strict=True)
     ] == expected
+
+
+def test_a_gene_serves_for_its_protein(study, tmp_path):
+    base = study[0]
+    for name in ("assay_peptides", "observability"):
+        assert base.query(name, accession="ALPHA").equals(base.query(name, accession="A"))
+    base.export(tmp_path / "alpha.mgf", proteins=["alpha"])
+    assert (tmp_path / "alpha.mgf").read_text().count("BEGIN IONS") == 3
+    assert base.explain("alpha")["stages"].detail[0].startswith("gene alpha")
 
 
 def test_every_question_has_a_case_and_is_listed(study, run_kb):

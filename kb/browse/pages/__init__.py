@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from kb.browse.pages import finding, library_searches, overview, precursors, proteins, provenance, questions
+from kb.browse.pages import explorer, finding, library_searches, overview, precursors, proteins, provenance, questions
 
 _KEY, _SUFFIX = "([^/]+)", r"library\.(mgf|sptxt)"
 
@@ -10,6 +10,7 @@ _KEY, _SUFFIX = "([^/]+)", r"library\.(mgf|sptxt)"
 PAGES: dict[str, Callable[..., object]] = {
     "": overview.overview,
     "find": finding.find,
+    "library": explorer.explorer,
     f"protein/{_KEY}": proteins.protein,
     f"protein/{_KEY}/{_SUFFIX}": proteins.protein_entries,
     f"precursor/{_KEY}": precursors.precursor,
@@ -19,6 +20,7 @@ PAGES: dict[str, Callable[..., object]] = {
     f"search/{_KEY}": provenance.search,
     f"dataset/{_KEY}": provenance.dataset,
     f"library-search/{_KEY}": library_searches.library_search,
+    f"library-search/{_KEY}/proteins": library_searches.search_proteins,
     f"library-search/{_KEY}/{_KEY}": library_searches.query_spectrum,
     "questions": questions.questions,
     f"question/{_KEY}": questions.question,

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from kb.browse.spectra import cosine, download, drawn
-from kb.browse.visit import ROWS_SHOWN, Download, NotHere, Row, Visit
+from kb.browse.visit import ROWS_SHOWN, Download, NotHere, Redirect, Row, Visit
 from kb.explain.stages import Stage, narrate
 from kb.settings import Settings
 
@@ -14,7 +14,7 @@ _SPELLINGS = (
 )
 
 
-def precursor(visit: Visit, key: str) -> Row:
+def precursor(visit: Visit, key: str) -> Row | Redirect:
     own = visit.keyed("precursor", "precursors", "precursor_id", key)
     query = """
         select precursors.*
@@ -42,6 +42,9 @@ def precursor(visit: Visit, key: str) -> Row:
         *keys,
         MOST_PSMS,
     )
+    holders = _holders(visit, own["precursor_id"])
+    if holders and not (entry or psms or visit.parameters.get("library")):
+        return Redirect("precursor", own["precursor_id"], query={"library": holders[0]})
     best = next((each for each in psms if each["has_peaks"]), None)
     shown = entry or (best and psm_with_peaks(visit, best["psm_id"]))
     mirrored = _mirrored(visit, own) if shown and visit.number("mirror") else None
@@ -53,7 +56,8 @@ def precursor(visit: Visit, key: str) -> Row:
         "stages": _stages(visit, own["precursor_id"], settings),
         "psms": psms,
         "n_psms": visit.rows(f"select count(*) as n from psms where precursor_id in ({_SPELLINGS})", *keys)[0]["n"],
-        "proteins": visit.rows("select * from precursor_proteins where library = ? and precursor_id = ?", *keys),
+        "proteins": proteins_of(visit, own["precursor_id"]),
+        "holders": holders,
         "plots": plots + ([drawn(mirrored, _origin(mirrored))] if mirrored else []),
         "mirrored": mirrored,
         "cosine": shown and mirrored and _cosine(shown, mirrored, settings),
@@ -69,9 +73,14 @@ def psm_with_peaks(visit: Visit, psm_id: int) -> Row | None:
     return visit.row("select * from psm_provenance join peaks using (spectrum_id) where psm_id = ?", psm_id)
 
 
+def proteins_of(visit: Visit, precursor_id: int) -> list[Row]:
+    query = "select accession from precursor_proteins where library = ? and precursor_id = ?"
+    return visit.named(sorted(visit.rows(query, visit.library, precursor_id), key=lambda row: row["accession"]))
+
+
 def listed_precursors(visit: Visit, precursor_ids: Sequence[int]) -> list[Row]:
-    """Those in the library first."""
-    return visit.rows(
+    """Those in the library first. The others have the `libraries` that do hold them."""
+    rows = visit.rows(
         """
         select
             precursors.*, entry.precursor_id is not null as is_entry, entry.n_replicates, n_accepted, lost_at,
@@ -86,6 +95,13 @@ def listed_precursors(visit: Visit, precursor_ids: Sequence[int]) -> list[Row]:
         visit.library,
         json.dumps(list(precursor_ids)),
         ROWS_SHOWN,
+    )
+    return [row | {"libraries": [] if row["is_entry"] else _holders(visit, row["precursor_id"])} for row in rows]
+
+
+def _holders(visit: Visit, precursor_id: int) -> list[str]:
+    return sorted(
+        row["library"] for row in visit.rows("select library from entry_details where precursor_id = ?", precursor_id)
     )
 
 

@@ -25,8 +25,7 @@ def question(visit: Visit, name: str) -> Row | Download:
     if any(not value and key not in asked.defaults for key, value in values.items()):
         return page
     try:
-        asked.check(visit.con, values)
-        result = visit.con.execute(asked.sql, values)
+        result = visit.con.execute(asked.sql, asked.checked(visit.con, values))
         rows = result.fetchall() if "csv" in visit.parameters else result.fetchmany(MOST_ROWS + 1)
     except UserError as error:
         return page | {"problem": str(error)}

@@ -33,7 +33,10 @@ def test_the_precursors_of_a_simulated_run_are_found_at_their_times_within_the_f
 def test_chromatograms_are_the_file_s_own_peaks(searched, offline_vocabulary):
     base, run, found, _ = searched
     best = found.query("not is_decoy").nlargest(1, "score").iloc[0]
-    query = "select seconds, fragment_mz, intensities from query_traces join library_search_results using (query) where score = ?::float"
+    query = """
+        select seconds, fragment_mz, intensities from query_traces join library_search_results using (query)
+        where score = ?::float
+    """
     ((seconds, fragments, heights),) = rows(base, query, [float(best.score)])
     with mzml.MzML(str(run), cv=offline_vocabulary) as spectra:
         apex = spectra.get_by_id(best.native_id)

@@ -21,6 +21,7 @@ COMMANDS = {
     "ingest": ["ingest", "DB", "NEW", "--dataset", "new"],
     "build": ["build", "DB"],
     "remove": ["remove", "DB", "--dataset", "simulated_1"],
+    "merge": ["merge", "DB", "OTHER"],
     "export": ["export", "DB", "OUT"],
 }
 # The line on stdout says that the imports are over, so that the moments fall on the work.
@@ -44,7 +45,8 @@ def start(tmp_path_factory):
         base.ingest(study.datasets[name], dataset=name, fasta=study.fasta)
         if name == early[1]:
             base.build()
-    return base.path, study.datasets[last]
+    KnowledgeBase(folder / "other.duckdb").ingest(study.datasets[last], dataset=last, fasta=study.fasta)
+    return base.path, study.datasets[last], folder / "other.duckdb"
 
 
 class Trial:
@@ -52,7 +54,10 @@ class Trial:
         folder.mkdir()
         self.base, self.out = KnowledgeBase(shutil.copy(start[0], folder)), folder / "library.sptxt"
         self.out.write_text("the last export")
-        self.words = [str({"DB": self.base.path, "NEW": start[1], "OUT": self.out}.get(word, word)) for word in command]
+        self.words = [
+            str({"DB": self.base.path, "NEW": start[1], "OTHER": start[2], "OUT": self.out}.get(word, word))
+            for word in command
+        ]
 
     def run(self, kill_after=None, size_limit=0):
         """The seconds that the work took, and the messages."""
