@@ -17,6 +17,7 @@ NAMES = (
     "browsing",
     "calibration",
     "identification",
+    "merging",
     "real_losses",
     "real_searches",
     "dia",

@@ -151,3 +151,11 @@ RULES_OF_RELEASE_1 = {
     "ambiguity_share": 1,
     "keep_localised_isomers": False,
 }
+
+
+def write_gene_models(base, path):
+    """A chromosome for each protein, of one exon."""
+    proteins = base.sql("select accession, length(sequence) from proteins where not is_decoy").to_numpy()
+    genes = (f'{name}\t.\tCDS\t1\t{3 * size}\t.\t+\t0\ttranscript_id "{name}";\n' for name, size in proteins)
+    path.write_text("".join(genes))
+    return path

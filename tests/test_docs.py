@@ -9,6 +9,7 @@ from docs.generate import PAGES
 from kb import KnowledgeBase
 from kb.cli import cli
 from kb.simulate import simulate
+from tests.handmade import write_gene_models
 
 ROOT = Path(__file__).parents[1]
 MARKDOWN = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -64,9 +65,8 @@ def laboratory(tmp_path, monkeypatch):
         base.ingest(folder, dataset=name, fasta=study.fasta)
     base.build()
     base.export("nist_human_hcd.msp")
-    proteins = base.sql("select accession, length(sequence) from proteins where not is_decoy").to_numpy()
-    genes = (f'{name}\t.\tCDS\t1\t{3 * size}\t.\t+\t0\ttranscript_id "{name}";\n' for name, size in proteins)
-    Path("genes.gtf").write_text("".join(genes))
+    write_gene_models(base, Path("genes.gtf"))
+    shutil.copy(base.path, "old.duckdb")
 
 
 @pytest.mark.usefixtures("laboratory")

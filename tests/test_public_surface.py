@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.handmade import write_gene_models
 from tests.surface import public_relations, surface
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
@@ -68,9 +69,10 @@ def test_questions(released, present):
         assert new["columns"][: len(old["columns"])] == old["columns"], name
 
 
-def test_every_public_relation_is_read_whole(own_copy, study):
+def test_every_public_relation_is_read_whole(own_copy, study, tmp_path):
     base = own_copy
     base.search(min(study.fasta.parent.rglob("*.mgf")))
+    base.annotate(write_gene_models(base, tmp_path / "genes.gtf"), name="genome")
     for name in public_relations():
         assert len(base.sql(f"from {name}")) == base.sql(f"select count(*) as n from {name}").n[0] > 0, name
 

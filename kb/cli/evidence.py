@@ -8,6 +8,7 @@ import click
 
 from kb.cli import reports
 from kb.cli.command import PATH, fixed_option, format_option, on_database, pairs
+from kb.cli.tables import print_frame
 from kb.cli.terminal import say
 from kb.names import ENGINES, ENZYMES, KINDS, PRESETS
 
@@ -137,7 +138,8 @@ def remove(base: "KnowledgeBase", dataset: str | None, library: str | None) -> N
 @on_database
 @click.argument("others", metavar="OTHER...", nargs=-1, required=True, type=PATH)
 @click.option("--rename", multiple=True, metavar="OLD=NEW", help="Take a dataset under another name. Repeatable.")
-def merge(base: "KnowledgeBase", others: tuple[Path, ...], rename: tuple[str, ...]) -> None:
+@format_option
+def merge(base: "KnowledgeBase", others: tuple[Path, ...], rename: tuple[str, ...], style: str) -> None:
     """Add the datasets of other knowledge bases.
 
     They come with their provenance, and need no source file. One that DB already holds counts once. Libraries are not
@@ -148,7 +150,9 @@ def merge(base: "KnowledgeBase", others: tuple[Path, ...], rename: tuple[str, ..
       kb merge pooled.duckdb lab.duckdb their_lab.duckdb --rename liver=their_liver
     """
     added = base.merge(others, rename=pairs("--rename", rename))
-    if len(added):
+    if style != "table":
+        print_frame(added, style)
+    elif len(added):
         reports.print_datasets(added)
     say("`kb build` brings them into a library." if len(added) else "Nothing was new.")
 

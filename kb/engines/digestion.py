@@ -101,6 +101,7 @@ def _rules(settings: SearchSettings) -> _Rules:
     ends = WATER + fixed.get("^", 0) + fixed.get("$", 0)
     sites, unless = settings.cleavage
     cuts = np.outer([each in sites for each in letters], [each not in unless for each in letters])
+    cuts[ord("*")] = cuts[:, ord("*")] = True
     n_specific = (2 - settings.is_semi_specific) * bool(sites)
     variable = settings.added_to_fixed()
     counts = np.array(list(_combinations(len(variable), settings.most_variable)), np.int64)

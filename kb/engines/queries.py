@@ -1,6 +1,8 @@
 """A run's spectra as an engine searches them: one query for each charge, kept in a file between passes."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +17,8 @@ from ingest.report import Report
 from kb.engines.settings import HIGHEST_CHARGE, SearchSettings
 from kb.evidence.sources import Source
 from kb.spectra.arrays import Peaks
+
+log = logging.getLogger(__name__)
 
 BY, CZ, BOTH = "by", "cz", "bycz"
 _SERIES = {None: None, "ETD": CZ, "ECD": CZ, "EThcD": BOTH, "ETciD": BOTH}
@@ -66,13 +70,18 @@ def kinds_of(rows: pa.Table) -> set[Kind]:
 
 
 def spooled(name: str, source: Source, path: Path, settings: SearchSettings) -> Run:
-    batches = (_queries(batch, settings) for batch in source.format.read(source.path, Report()))
-    if (first := next(batches, None)) is None:
-        raise UserError(f"{source.path} holds no MS2 spectrum to search.")
-    with pa.ipc.new_stream(str(path), first.schema) as writer:
-        writer.write_batch(first)
-        for batch in batches:
-            writer.write_batch(batch)
+    n_spectra = n_kept = 0
+    with ExitStack() as stack:
+        writer = None
+        for batch in source.format.read(source.path, Report()):
+            queries = _queries(batch, settings)
+            writer = writer or stack.enter_context(pa.ipc.new_stream(str(path), queries.schema))
+            writer.write_batch(queries)
+            n_spectra, n_kept = n_spectra + batch.num_rows, n_kept + len(queries["index"].unique())
+    if not n_kept:
+        raise UserError(f"{source.path} holds no MS2 spectrum with a charge of at most {HIGHEST_CHARGE} to search.")
+    if n_kept < n_spectra:
+        log.info("%s: left out %s (a charge over %d).", source.path.name, f"{n_spectra - n_kept:,}", HIGHEST_CHARGE)
     return Run(name, path)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _SITES = {"^": "[", "[": "[", "$": "]"}
 _ACETYL, _SAME_DA = 42.0106, 0.001
+_RINGS = {"Q": -17.0265, "E": -18.0106, "C": -17.0265}
 _RECORD = rb'(?s)<group id="(\d+)"[^>]*type="model".*?</group></group>'
 _END = b'<group label="input parameters"'
 
@@ -50,8 +52,10 @@ def _is_searched(domain: Any, settings: SearchSettings) -> bool:
     masses = [float(change.get("modified")) for change in domain.iterfind("aa")]
     variable = [each for each in settings.added_to_fixed() for mass in masses if abs(mass - each.mass) < _SAME_DA]
     anywhere = {each.mass for each in variable if each.terminus != "["}
+    asked = [each.mass for each in (*settings.fixed, *variable)]
     return (
-        settings.lengths[0] <= len(domain.get("seq")) <= settings.lengths[1]
+        all(any(abs(mass - each) < _SAME_DA for each in asked) for mass in masses)
+        and settings.lengths[0] <= len(domain.get("seq")) <= settings.lengths[1]
         and sum(any(abs(mass - each.mass) < _SAME_DA for each in variable) for mass in masses) <= settings.most_variable
         and (int(domain.get("start")) <= 2 or all(each.mass in anywhere for each in variable))
     )
@@ -60,7 +64,8 @@ def _is_searched(domain: Any, settings: SearchSettings) -> bool:
 def _search(job: Job, spectra: Path, kind: Kind) -> Path:
     taxonomy = etree.Element("bioml", label="x! taxon-to-file matching list")
     taxon = etree.SubElement(taxonomy, "taxon", label="searched")
-    etree.SubElement(taxon, "file", format="peptide", URL=os.path.relpath(job.fasta, job.folder))
+    for fasta in (job.fasta, *_clipped_starts(job)):
+        etree.SubElement(taxon, "file", format="peptide", URL=os.path.relpath(fasta, job.folder))
     parameters, result = etree.Element("bioml"), spectra.with_suffix(".t.xml")
     for label, value in _parameters(job, kind, spectra.name, result.name).items():
         text = ("no", "yes")[value] if isinstance(value, bool) else str(value)
@@ -70,13 +75,39 @@ def _search(job: Job, spectra: Path, kind: Kind) -> Path:
     return run_program("X!Tandem", [program(), "input.xml"], job.folder, result)
 
 
+def _clipped_starts(job: Job) -> Iterator[Path]:
+    """With a variable modification of the N-terminus, X!Tandem no longer tries a protein without its methionine."""
+    sites, unless = job.settings.cleavage
+    if not sites or not any(each.terminus in ("^", "[") for each in _potential(job.settings)):
+        return
+    start = re.compile(f"M(.{{1,{job.settings.lengths[1]}}}(?:(?<=[{sites}])(?![{unless or '.'}])|$))")
+    identifiers, offsets, letters = job.proteome
+    with (path := job.folder / "clipped.fasta").open("w", encoding="utf-8", newline="\n") as file:
+        for name, first, end in zip(identifiers.to_pylist(), offsets.tolist(), offsets[1:].tolist(), strict=False):
+            if found := start.match(letters[first:end].tobytes().decode()):
+                file.write(f">{name}\n{found[1]}\n")
+    if path.stat().st_size:
+        yield path
+
+
+def _potential(settings: SearchSettings) -> list[Modification]:
+    """It has switches of its own for an acetylated protein and for rings, and no other way to ask for them."""
+    found = []
+    for each in settings.added_to_fixed():
+        if each.terminus and each.residue:
+            if each.terminus != "^" or abs(each.mass - _RINGS[each.residue]) > _SAME_DA:
+                raise UserError(
+                    "On one residue at a terminus, X!Tandem can search only for a ring. Use another engine."
+                )
+        elif each.terminus != "[" or abs(each.mass - _ACETYL) > _SAME_DA:
+            found.append(each)
+    return found
+
+
 def _parameters(job: Job, kind: Kind, spectra: str, result: str) -> dict[str, object]:
     settings, precursor = job.settings, job.settings.precursor_tolerance
-    fragments, variable = settings.fragments_within(kind.is_coarse), settings.added_to_fixed()
-    # It has switches of its own for an acetylated protein and for rings, and no other way to ask for them.
-    rings = [each for each in variable if each.terminus and each.residue]
-    acetyls = [each for each in variable if each.terminus == "[" and abs(each.mass - _ACETYL) < _SAME_DA]
-    others = [each for each in variable if each not in rings + acetyls]
+    fragments, others = settings.fragments_within(kind.is_coarse), _potential(settings)
+    switched = [each for each in settings.added_to_fixed() if each not in others]
     if any(each.terminus == "[" for each in settings.fixed):
         raise UserError("X!Tandem cannot search for a fixed modification of a protein's N-terminus.")
     sites, unless = settings.cleavage
@@ -85,8 +116,8 @@ def _parameters(job: Job, kind: Kind, spectra: str, result: str) -> dict[str, ob
         "protein, taxon": "searched",
         "protein, cleavage site": f"[{sites or 'X'}]|" + (f"{{{unless}}}" if unless else "[X]"),
         "protein, cleavage semi": settings.is_semi_specific,
-        "protein, quick acetyl": bool(acetyls),
-        "protein, quick pyrolidone": bool(rings),
+        "protein, quick acetyl": any(each.terminus == "[" for each in switched),
+        "protein, quick pyrolidone": any(each.residue for each in switched),
         "residue, modification mass": _listed(settings.fixed),
         "residue, potential modification mass": _listed(others),
         "spectrum, path": spectra,

@@ -53,7 +53,7 @@ def merge(con: Connection, database: Path, others: Sequence[Path], new_names: Ma
     if not others:
         raise UserError("Name the knowledge bases to merge, after the one that takes them.")
     operation = Operation(con, "merge", {"files": list(map(str, others)), "rename": dict(new_names)})
-    added, unused = [], set(new_names)
+    added, unused = list[str](), set(new_names)
     with progress.step("Merging", len(others)) as advance:
         for number, path in enumerate({each.resolve(): each for each in others}.values()):
             if path.exists() and path.samefile(database):

@@ -23,6 +23,9 @@ def remap(con: Connection, library: str, fastas: Sequence[Path], report: Report)
     for table in ("import_fastas", "imported_proteins"):
         con.execute(f"delete from {table} where library = ?", [library])
     if not fastas:
+        query = "select count(distinct peptidoform) - count(distinct replace(peptidoform, 'I', 'L')) from replicates"
+        if n_twins := scalar(con, query):
+            report.warnings.append(f"{n_twins:,} peptides differ from others only by I and L; --fasta makes them one")
         return
     con.execute(
         "create or replace temp table mapped (sequence varchar, spelling varchar, accession varchar, is_decoy boolean)"

@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection as Connection
 from ingest.annotations import irt_standards
 from ingest.errors import UserError
 from kb.fitting.alignment import LINE, LINE_ANCHORS, NONE, align, is_steady, robust_line
-from kb.library.catalogue import origin_of
+from kb.library.catalogue import origin_of, with_operands
 from kb.names import some
 from kb.store.rows import arrow, column, insert_arrow, registered, scalar
 
@@ -43,7 +43,12 @@ def time_entries(con: Connection, library: str) -> None:
         )
         return
     con.execute("create or replace temp table observed as from observed_times where library = ?", [library])
-    seconds, irts = (_aligned(con, library, *scales) for scales in (("rt_seconds", "irt"), ("irt", "rt_seconds")))
+    aligned = [_aligned(con, library, *scales) for scales in (("irt", "rt_seconds"), ("rt_seconds", "irt"))]
+    (irts, _), (seconds, _) = aligned
+    # The fits that are kept are those of the scale that an export takes.
+    fits = max(aligned, key=lambda each: each[0].num_rows - each[0]["time"].null_count)[1]
+    if fits and scalar(con, "select count(*) from built_entries where library = ?", [library]):
+        insert_arrow(con, "alignments", pa.Table.from_pylist(fits))
     with (
         registered(con, "seconds", seconds),
         registered(con, "irts", irts),
@@ -71,11 +76,16 @@ def alignment_warnings(con: Connection, library: str) -> list[str]:
         NONE: "keep their own retention times",
         APART: "cannot be put on one scale with them, as some have seconds and some iRT",
     }
-    query = "select source from alignments where library = ? and alignment = ? order by source"
+    query = """
+        select distinct source from alignments
+        where alignment = $kind and (library = $library or ($kind = 'none' and library in $sources))
+        order by source
+    """
+    parameters = {"library": library, "sources": with_operands(con, library)}
     warnings = [
         f"These share few peptides with the rest, and {outcome}: {some(sources)}."
         for kind, outcome in outcomes.items()
-        if (sources := column(con, query, [library, kind]))
+        if (sources := column(con, query, parameters | {"kind": kind}))
     ]
     kept = scalar(con, "select max(ion_mobility_unit) from entry_times where library = ?", [library])
     if others := [unit or "no stated unit" for unit in _mobility_units(con, library)[1:]]:
@@ -83,8 +93,11 @@ def alignment_warnings(con: Connection, library: str) -> list[str]:
     return warnings
 
 
-def _aligned(con: Connection, library: str, scale: str, other: str) -> pa.Table:
-    """Each peptidoform's `time` on one scale, onto which the sources that have only the other are fitted."""
+def _aligned(con: Connection, library: str, scale: str, other: str) -> tuple[pa.Table, list[dict[str, object]]]:
+    """Each peptidoform's `time` on one scale, onto which the sources that have only the other are fitted.
+
+    Also returns their rows of `alignments`.
+    """
     observed = arrow(
         con,
         f"""
@@ -96,25 +109,23 @@ def _aligned(con: Connection, library: str, scale: str, other: str) -> pa.Table:
         """,
     )
     keys, peptides = np.unique(observed["peptidoform_key"].to_numpy(), return_inverse=True)
-    times = np.zeros(0)
+    times, rows = np.zeros(0), []
     if observed.num_rows:
         runs = observed["run"].to_numpy()
         sources = observed.take(np.unique(runs, return_index=True)[1]).to_pylist()
         foreign = {each["run"] for each in sources if each["is_foreign"]}
         times, fits = align(runs, peptides, observed["time"].to_numpy(), foreign)
-        if not scalar(con, "select count(*) from alignments where library = ?", [library]):
-            rows = [
-                {
-                    "library": library,
-                    "source": each["source"],
-                    "alignment": APART if each["is_foreign"] and fit.kind == NONE else fit.kind,
-                    "n_anchors": fit.n_anchors,
-                    "median_error_seconds": fit.median_error if scale == "rt_seconds" else None,
-                }
-                for each, fit in zip(sources, fits, strict=True)
-            ]
-            insert_arrow(con, "alignments", pa.Table.from_pylist(rows))
-    return pa.table({"peptidoform_key": keys, "time": pa.array(times.round(_DECIMALS[scale]), from_pandas=True)})
+        rows = [
+            {
+                "library": library,
+                "source": each["source"],
+                "alignment": APART if each["is_foreign"] and fit.kind == NONE else fit.kind,
+                "n_anchors": fit.n_anchors,
+                "median_error_seconds": fit.median_error if scale == "rt_seconds" else None,
+            }
+            for each, fit in zip(sources, fits, strict=True)
+        ]
+    return pa.table({"peptidoform_key": keys, "time": pa.array(times.round(_DECIMALS[scale]), from_pandas=True)}), rows
 
 
 def _mobility_units(con: Connection, library: str) -> list[str | None]:

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
+from ingest.spectra.dia import is_dia
 from kb.export import entrapment_plot
 from kb.export.hits import HITS, write_hits, writer_for
 from kb.export.target import check_target, written_whole
 from kb.search.options import TOP_HITS, Options
+from kb.search.queries import find_runs
 from kb.store.connection import is_read_only
 from kb.store.rows import held, scalar
 
@@ -52,6 +54,12 @@ class Delivery:
             raise UserError("--entrapment-plot needs --entrapment spectra, and a name that ends in .svg.")
         if self.dataset is not None and self.options.max_shift:
             raise UserError("An open search's matches have unexplained masses, and cannot be a dataset's evidence.")
+        if self.dataset is not None and any(
+            is_dia(run.source.format, run.source.path) for run in find_runs(self.options)
+        ):
+            raise UserError(
+                "A DIA run's spectra are mixtures, and cannot be a dataset's evidence. Leave out --dataset."
+            )
         if self.fasta and self.dataset is None:
             raise UserError("--fasta belongs to the --dataset that the matches are added to.")
 

@@ -17,7 +17,7 @@ from kb.evidence.request import Description, Inputs, Judging, Request
 from kb.evidence.sources import Source
 from kb.library.catalogue import with_operands
 from kb.store.connection import scratch_folder
-from kb.store.rows import arrow, column, records, scalar
+from kb.store.rows import arrow, column, records
 
 FORMAT = Format("library search", "results", __name__, (), is_proved=True)
 
@@ -38,8 +38,6 @@ order by hit.query, rank
 
 def add_as_evidence(con: Connection, search_id: int, dataset: str, fasta: Sequence[Path], database: Path) -> None:
     (search,) = records(con, "from library_searches where library_search_id = ?", [search_id])
-    if scalar(con, "select count(area) from query_spectra where library_search_id = ?", [search_id]):
-        raise UserError("A DIA run's spectra are mixtures, and cannot be a dataset's evidence. Leave out --dataset.")
     hits = arrow(con, _HITS, [search_id]).cast(PSMS)
     if hits.num_rows == 0:
         raise UserError("The search found no hit to add to the dataset.")

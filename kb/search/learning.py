@@ -35,17 +35,17 @@ def competing(hits: pa.Table) -> learner.Hits:
     return learner.Hits(*(hits[name].to_numpy() for name in ("query", "is_decoy", "spectrum_key")))
 
 
-def train(hits: pa.Table) -> Model:
+def train(hits: pa.Table, what: str = "the hits") -> Model:
     """The fixed model serves if the hits are too few, or if a learned one does worse."""
     labelled, fixed = competing(hits), Model(FIXED, FIXED_WEIGHTS)
     start = fixed.scores(hits)
     if (fitted := learner.train(_matrix(hits), labelled, start, ROUNDS, learner.FEWEST_EXAMPLES)) is None:
-        log.info("Too few matches to learn a score from, so a fixed one ranks the hits.")
+        log.info("Too few matches to learn a score from, so a fixed one ranks %s.", what)
         return fixed
     weights = dict(zip(features(hits.slice(0, 0)), fitted.weights.mean(axis=0).tolist(), strict=False))
     model = Model(LEARNED, weights, fitted)
     if labelled.examples(model.scores(hits))[0].sum() < _LEAST_KEPT * labelled.examples(start)[0].sum():
-        log.info("The learned score did no better, so a fixed one ranks the hits.")
+        log.info("The learned score did no better, so a fixed one ranks %s.", what)
         return fixed
     return model
 

@@ -114,7 +114,7 @@ def _search_spectra(
             break
         parts = [_remainder(con, part, best, n_queries, index, options) for part in parts]
         found = find_hits(con, parts, index, options)
-        model = _model(found, options)
+        model = _model(found, options, f"component {component + 1}")
     return first
 
 
@@ -150,10 +150,10 @@ def _advise(run: QueryRun, sample: pa.Table, calibration: Calibration, index: In
         log.info("%s states no isolation window, so it is taken to be %g Th wide.", name, USUAL_WIDTH_TH)
 
 
-def _model(found: Found, options: Options) -> Model:
+def _model(found: Found, options: Options, what: str = "the hits") -> Model:
     if options.score != LEARNED:
         return Model(options.score, {})
-    return train(_sample(found.hits, found.keys)) if len(found.keys) else Model(FIXED, FIXED_WEIGHTS)
+    return train(_sample(found.hits, found.keys), what) if len(found.keys) else Model(FIXED, FIXED_WEIGHTS)
 
 
 def _remainder(

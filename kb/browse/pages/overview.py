@@ -28,9 +28,12 @@ def overview(visit: Visit) -> Row:
             library,
             ROWS_SHOWN,
         ),
-        "proteins": visit.rows(
-            "select * from protein_tiers where library = ? and tier = 'canonical' order by adjusted_count desc limit 8",
-            library,
+        "proteins": visit.named(
+            visit.rows(
+                "select * from protein_tiers where library = ? and tier = 'canonical' "
+                "order by adjusted_count desc limit 8",
+                library,
+            )
         ),
         "runs": visit.rows(
             "select * from run_quality order by flags is null, library_search_id, dataset, run limit ?", ROWS_SHOWN

@@ -6,7 +6,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from kb.store.rows import arrow, registered
 
-_TAIL, _PIECES = 30, 50
+_TAIL, FEWEST_DECOYS, _PIECES = 30, 5, 50
 
 
 def q_values(con: Connection, scores: np.ndarray, is_decoy: np.ndarray) -> np.ndarray:
@@ -15,8 +15,8 @@ def q_values(con: Connection, scores: np.ndarray, is_decoy: np.ndarray) -> np.nd
     That one is spread above the best decoy as the decoys' tail falls, so a short list of strong matches can pass.
     """
     tail = np.sort(scores[is_decoy])[-_TAIL:]
-    extra = np.zeros(0)
-    if len(tail) > 1:
+    extra = np.full(_PIECES, np.inf)  # A few decoys show no tail.
+    if len(tail) >= FEWEST_DECOYS:
         extra = tail[-1] - np.mean(tail[1:] - tail[0]) * np.log((np.arange(_PIECES) + 0.5) / _PIECES)
     rows = {
         "place": np.arange(len(scores) + len(extra)),

@@ -16,7 +16,7 @@ from ingest.text.streams import sha256
 from kb import progress
 from kb.fitting.pep import estimate_pep
 from kb.search.dia.assays import Assays
-from kb.search.dia.error_rates import q_values
+from kb.search.dia.error_rates import FEWEST_DECOYS, q_values
 from kb.search.dia.scoring import Elutions, Run
 from kb.search.dia.windows import Windows
 from kb.search.features import f_values
@@ -54,6 +54,8 @@ def search_runs(
         if len(found.entries):
             first_query = sum(each.num_rows for each in rows)
             own = _store_found(con, search_id, searched, found, windows, index, first_query, options.fdr)
+            if pc.sum(own["is_decoy"]).as_py() < FEWEST_DECOYS:
+                log.warning("%s meets too few entries for an FDR. Search it with a larger library.", path.name)
             rows.append(own.append_column("query_run", pa.repeat(number, own.num_rows)))
         store_run(con, search_id, number, run, _summary(searched))
         models.append(Model(searched.score_name, searched.weights))
@@ -138,7 +140,7 @@ def _traces(assays: Assays, seconds: np.ndarray, heights: np.ndarray) -> tuple[p
 
 def _summary(run: Run) -> dict[str, object]:
     tuning = run.tuning
-    offsets = {"precursor_offset_ppm": tuning.precursor_ppm, "fragment_offset_ppm": tuning.fragment_ppm}
+    offsets = {"precursor_offset_ppm": tuning.precursor_ppm or None, "fragment_offset_ppm": tuning.fragment_ppm}
     return (offsets if tuning.n_matches else {}) | {
         "n_calibrants": tuning.n_matches,
         "precursor_tolerance": str(tuning.precursors),

@@ -1,4 +1,5 @@
--- One row per entry of an operand: the precursor as which it counts in the combined library.
+-- One row per entry of an operand: the precursor as which it counts in the combined library. A library that is
+-- subtracted gives nothing.
 create or replace view operand_precursors as
 select
     operands.library, operand, entry.precursor_id as own_precursor_id,
@@ -6,4 +7,5 @@ select
 from library_operands as operands
 join built_entries as entry on entry.library = operand
 left join respelled_precursors as respelled
-    on respelled.library = operands.library and respelled.precursor_id = entry.precursor_id;
+    on respelled.library = operands.library and respelled.precursor_id = entry.precursor_id
+where operation <> 'subtraction' or operand_order = 1;

@@ -118,3 +118,15 @@ def test_comet_is_found_under_a_release_s_name(tmp_path, monkeypatch):
         shutil.copy(shutil.which("true"), tmp_path / name)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert comet.program() == str(tmp_path / "comet.2021010.linux.exe")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_labelled_peptides_after_the_first_methionine_and_before_a_stop(base, tmp_path, engine):
+    need(engine)
+    forms = [*drawn(4), "FFDEGHNQSTVY"]
+    proteins = {f"P{n}": f"M{form}AGGGDDR" for n, form in enumerate(forms[:4])} | {"STOP": f"MAAR{forms[4]}*GGHHK"}
+    labelled = [f"{form[0]}[+229.162932]{form[1:].replace('K', 'K[+229.162932]')}" for form in forms]
+    write_run(tmp_path, "a", [scan(form) for form in labelled]).unlink()
+    fasta = write_fasta(tmp_path / "p.fasta", proteins)
+    base.identify(tmp_path / "a.mgf", dataset="d", fasta=fasta, engine=engine, preset="tmt", psm_fdr=1)
+    assert values(base, "select sequence from psm_provenance where rank = 1 order by scan") == forms

@@ -63,7 +63,7 @@ def test_i_and_l_are_one_entry_spelled_as_in_the_fasta(base, tmp_path):
     query = "select sequence, proteins from entry_details where library = ? order by 1"
     assert rows(base, query, ["theirs"]) == [("AGNLEETIR", ["OLD"]), ("WWDEEGK", ["OWN"])]
     assert rows(base, query, ["mapped"]) == [("AGNIEETLR", ["P1"]), ("WWDEEGK", ["OWN"])]
-    assert rows(base, query, ["both"]) == [("AGNIEETLR", ["P1"])]
+    assert rows(base, query, ["both"]) == [("AGNIEETLR", ["OLD", "P1"])]
     with pytest.raises(UserError, match="No peptide of the library is in"):
         base.import_library(
             theirs, "lost", fasta=write_fasta(tmp_path / "q.fasta", {"Q": "ACDEFGHIKACDEFGHIKACDEFGHIK"})
@@ -95,6 +95,8 @@ def test_a_union_has_one_scale_for_times_and_one_for_mobility_or_says_so(base, t
     warnings = " ".join(base.combine("union", ["timed", "apart"], "odd").warnings[0])
     assert "cannot be put on one scale with them, as some have seconds and some iRT: apart" in warnings
     assert set(table(base, tmp_path / "a.csv", "odd", "NormalizedRetentionTime")) == set(timed)
+    assert "share few" not in " ".join(base.combine("subtraction", ["indexed", "timed"], "rest").warnings[0])
+    assert rows(base, query.replace("both", "rest").replace("by 1", "by 2")) == [(None, 80, 1.01), (None, 90, 1.03)]
 
 
 def test_mobility_comes_from_every_replicate(shared, base):

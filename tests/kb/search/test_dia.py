@@ -4,6 +4,7 @@ import pytest
 from pyteomics import mzml
 
 from kb import KnowledgeBase, UserError
+from kb.search.dia.error_rates import q_values
 from kb.simulate import simulate
 from tests.handmade import rows, scan, write_fasta, write_run
 
@@ -51,8 +52,16 @@ def test_what_a_dia_run_cannot_be_used_for_is_refused(searched, tmp_path):
     for spectra, options, message in (
         ([run, tmp_path / "dda.mgf"], {}, "separate commands"),
         (run, {"open_search": True}, "without --open"),
+        (run, {"dataset": "d"}, "Leave out --dataset"),
     ):
         with pytest.raises(UserError, match=message):
             base.search(spectra, **options)
     with pytest.raises(UserError, match="kb search"):
         base.identify(run, dataset="d", fasta=write_fasta(tmp_path / "p.fasta", {"P": "PEPTIDEK" * 4}))
+
+
+def test_a_few_decoys_give_no_low_q_value(searched):
+    with searched[0].connect() as con:
+        assert q_values(con, np.array([4.1, 3.8]), np.array([False, True]))[0] == 1
+        found = q_values(con, np.r_[np.full(10, 20.0), np.linspace(0, 3, 10)], np.arange(20) >= 10)
+    assert found[:10].max() == 0
