@@ -21,6 +21,10 @@ CLIENTS = 20
 PAGES = {
     "overview": "select '/' from range(10)",
     "find a peptide": "select '/find?q=' || sequence[:6] from entry_details order by hash(sequence) limit 10",
+    "explorer": """
+        select '/library?' || unnest(['', 'sort=mz', 'sort=time', 'sequence=LLE', 'modification=Oxidation&sort=time'])
+        union all (select '/library?protein=' || accession from protein_probabilities order by n_psms desc limit 3)
+    """,
     "protein": "select '/protein/' || accession from protein_probabilities order by n_psms desc limit 10",
     "precursor": "select '/precursor/' || precursor_id from entry_details order by n_replicates desc limit 10",
     "one left out": "select '/precursor/' || precursor_id from precursor_fates where lost_at is not null limit 10",
@@ -29,6 +33,7 @@ PAGES = {
     "search": "select '/search/' || search_id from searches limit 10",
     "dataset": "select '/dataset/' || dataset_id from datasets",
     "library search": "select '/library-search/' || library_search_id from library_searches, range(5)",
+    "its proteins": "select '/library-search/' || library_search_id || '/proteins' from library_searches, range(5)",
     "its query": "select concat_ws('/', '/library-search', library_search_id, query) from query_peaks limit 10",
 }
 

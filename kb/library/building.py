@@ -33,10 +33,10 @@ BEFORE_SPECTRA = (
     "protein_groups",
     "picked_proteins",
     "precursor_verdicts",
-    "ambiguous_spectra",
 )
 FINAL = ("quality_losses", "entries")
-STAGES = ("library_proteins", *BEFORE_SPECTRA, "ambiguous_entries", *FINAL, "peptide_evidence")
+STAGES = ("library_proteins", *BEFORE_SPECTRA, "ambiguous_spectra", "ambiguous_entries", *FINAL, "peptide_evidence")
+_CONTESTED = "from contested_psms where library = ?"
 _OF_OPERANDS = """
 select precursor_id from built_entries where library in (select operand from library_operands where library = $library)
 """
@@ -90,11 +90,12 @@ def run_stages(con: Connection, library: str, operation: Operation) -> None:
             for view in BEFORE_SPECTRA:
                 materialise(con, view, library)
                 advance(1)
-        with progress.step("Ranking candidates"):
+        with progress.step("Ranking candidates"), held(con, "contested_psms", _CONTESTED, [library]):
+            materialise(con, "ambiguous_spectra", library)
             n_redone = choose_spectra(con, library, settings)
+            materialise(con, "ambiguous_entries", library)
         n_same = scalar(con, "select count(*) from entry_spectra where library = ?", [library]) - n_redone
         log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_same:,}")
-        materialise(con, "ambiguous_entries", library)
         finish(con, library, operation)
         with progress.step("Inferring proteins"):
             materialise(con, "peptide_evidence", library)
