@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-long lint docs
+.PHONY: demo test test-long test-real lint docs
 
 $(INSTALLED): pyproject.toml requirements.txt
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'SpectraKB needs Python 3.11 or later: make PYTHON=python3.11')"
@@ -23,6 +23,10 @@ test: $(INSTALLED) .venv/duckdb-1.4
 # The tests that take over ten seconds each.
 test-long: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto -m long
+
+# Those of them that read the real data.
+test-real: $(INSTALLED)
+	$(BIN)/python -m pytest -n auto -m "long and real"
 
 # The oldest client that must open our files.
 .venv/duckdb-1.4: | $(INSTALLED)

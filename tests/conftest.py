@@ -26,6 +26,11 @@ settings.load_profile("seeded")
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pytest_itemcollected(item):
+    if "shared" in item.fixturenames:
+        item.add_marker("real")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def empty_file_made_once(tmp_path_factory):
     """Installing the views takes half a second, and hundreds of tests start a file."""
