@@ -332,33 +332,14 @@ class KnowledgeBase:
         """
         import pandas as pd
 
-        from kb.export.bed import export_bed, is_bed
         from kb.export.choice import Choice
-        from kb.export.libraries import export
         from kb.export.transitions import Rules
+        from kb.exporting import export
 
         choice = Choice(library, decoys, decoy_method, _several(proteins), proteotypic, picks)
         rules = Rules(table, fragments, ions, (mz_range[0], mz_range[1]), min_ion_length, max_fragment_charge, for_)
         with self._reading() as con:
-            if Path(path).suffix.lower() == ".html":
-                from kb.browse.report import write_report
-
-                if replicates or split or rules != Rules() or decoys or proteins or proteotypic or picks:
-                    raise UserError("A report is of a whole library. Of the options, it takes only --library.")
-                return pd.DataFrame([write_report(con, self.path, Path(path), library)])
-            if is_bed(Path(path)):
-                if replicates or split or rules != Rules():
-                    raise UserError("A .bed file takes no --replicates, no --table and no rules for fragments.")
-                return pd.DataFrame([export_bed(con, self.path, Path(path), choice, annotation)])
-            if annotation is not None:
-                raise UserError("--annotation is for a .bed file.")
-            if replicates or split:
-                from kb.export.replicates import export_replicates
-
-                if not replicates or rules != Rules():
-                    raise UserError("--split needs --replicates, which takes no --table and no rules for fragments.")
-                return pd.DataFrame(export_replicates(con, self.path, Path(path), choice, split))
-            return pd.DataFrame([export(con, self.path, Path(path), choice, rules)])
+            return pd.DataFrame(export(con, self.path, Path(path), choice, rules, replicates, split, annotation))
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "pd.DataFrame":
         """The result of a query, which can use the spectral functions and can change no knowledge base."""

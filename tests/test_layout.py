@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-USES, TOP = "search|engines|export|browse|novel|explain|check", "cli|knowledge_base|removal"
+USES, TOP = "search|engines|export|browse|novel|explain|check", "cli|knowledge_base|removal|exporting"
 
 
 def imports(folder):

@@ -1,5 +1,7 @@
 """The file's invariants, each as a query for the rows that break it."""
 
+from kb.store.definitions import NUMBERED
+
 KEYS = {
     "operations": ["operation_id"],
     "datasets": ["dataset_id", "dataset"],
@@ -24,16 +26,9 @@ KEYS = {
 }
 
 # A column with one of these names refers to that table, wherever it stands.
-OWNERS = {
-    "operation_id": "operations",
-    "dataset_id": "datasets",
-    "file_id": "source_files",
-    "run_id": "runs",
-    "search_id": "searches",
-    "spectrum_id": "scans",
+OWNERS = NUMBERED | {
     "precursor_id": "precursors",
     "spelled_precursor_id": "precursors",
-    "psm_id": "psms",
     "protein_id": "proteins",
     "library": "libraries",
     "library_search_id": "library_searches",

@@ -44,10 +44,7 @@ def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
             from fasta join labels using (identifier)
             """
         )
-    same_entry = """
-        fasta.identifier = proteins.identifier and fasta.sequence = proteins.sequence
-        and fasta.accession = proteins.accession and fasta.description is not distinct from proteins.description
-    """
+    same_entry = same_protein("fasta", "proteins")
     con.execute(
         f"""
         insert into proteins by name
@@ -67,6 +64,14 @@ def add_fasta(dataset: Dataset, source: Source, decoy_tag: str | None) -> int:
     decoy_text = f"{n_decoys:,} decoys ({rule.describe()})" if n_decoys else "no decoys"
     log.info("%s: %s proteins and %s.", source.path.name, f"{n_targets:,}", decoy_text)
     return file_id
+
+
+def same_protein(one: str, other: str) -> str:
+    """SQL for two tables' rows that are stored as one protein."""
+    return " and ".join(
+        [f"{one}.{name} = {other}.{name}" for name in ("identifier", "sequence", "accession")]
+        + [f"{one}.description is not distinct from {other}.description"]
+    )
 
 
 def _copy_of_stored(dataset: Dataset, source: Source, checksum: str, decoy_tag: str | None) -> int | None:

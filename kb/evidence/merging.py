@@ -8,25 +8,17 @@ from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from kb import progress
+from kb.evidence.fastas import same_protein
 from kb.evidence.mapping import map_peptides
 from kb.evidence.precursors import store_precursors
 from kb.evidence.removal import ROWS_OF_A_DATASET
 from kb.names import check_name, some
 from kb.store.connection import attach_to_read
+from kb.store.definitions import NUMBERED
 from kb.store.rows import Operation, column, next_id, scalar
 
 log = logging.getLogger(__name__)
 
-# These numbers go on from ours. Precursors and proteins, which datasets share, are matched by their content.
-_OWNERS = {
-    "operation_id": "operations",
-    "dataset_id": "datasets",
-    "file_id": "source_files",
-    "run_id": "runs",
-    "search_id": "searches",
-    "spectrum_id": "scans",
-    "psm_id": "psms",
-}
 _ITS_ROWS = ROWS_OF_A_DATASET | {
     "explained_intensities": f"psm_id in (select psm_id from psms where {ROWS_OF_A_DATASET['psms']})",
     "operations": "operation_id in (select operation_id from temp.wanted_operations)",
@@ -41,10 +33,6 @@ from {0}.datasets join (
 ) using (dataset_id)
 group by all
 order by dataset
-"""
-_SAME_PROTEIN = """
-ours.identifier = theirs.identifier and ours.sequence = theirs.sequence and ours.accession = theirs.accession
-and ours.description is not distinct from theirs.description
 """
 
 
@@ -92,7 +80,7 @@ def _new_datasets(con: Connection, path: Path, other: str, new_names: Mapping[st
 
 
 def _copy(con: Connection, other: str, wanted: Mapping[int, str]) -> None:
-    shifts = {key: next_id(con, table, key) - 1 for key, table in _OWNERS.items()}
+    shifts = {key: next_id(con, table, key) - 1 for key, table in NUMBERED.items()}
     listed = f"({', '.join(map(str, wanted))})"
     makers = (
         f"select operation_id from {other}.{table} where dataset_id in {listed}"
@@ -103,7 +91,7 @@ def _copy(con: Connection, other: str, wanted: Mapping[int, str]) -> None:
 
     def rows(table: str) -> str:
         condition = _ITS_ROWS[table].replace("= $dataset", f"in {listed}")
-        for name in _OWNERS.values():
+        for name in NUMBERED.values():
             condition = condition.replace(f"from {name} ", f"from {other}.{name} ")
         return f"(from {other}.{table} where {'true' if takes_all and table != 'operations' else condition})"
 
@@ -132,7 +120,7 @@ def _match_proteins(con: Connection, theirs: str) -> None:
         f"""
         insert into proteins
         select theirs.* replace (? - 1 + row_number() over (order by theirs.protein_id) as protein_id)
-        from ({theirs}) as theirs anti join proteins as ours on {_SAME_PROTEIN}
+        from ({theirs}) as theirs anti join proteins as ours on {same_protein("theirs", "ours")}
         order by theirs.protein_id
         """,
         [first_id],
@@ -140,5 +128,5 @@ def _match_proteins(con: Connection, theirs: str) -> None:
     map_peptides(con, "from precursors", first_id)
     con.execute(
         "create or replace temp table new_protein_id as select theirs.protein_id, ours.protein_id as new_id "
-        f"from ({theirs}) as theirs join proteins as ours on {_SAME_PROTEIN}"
+        f"from ({theirs}) as theirs join proteins as ours on {same_protein('theirs', 'ours')}"
     )

@@ -37,7 +37,6 @@ def write_text(path: Path, pieces: Iterable[str], is_gzipped: bool) -> None:
             for piece in pieces:
                 file.write(piece.encode())
         finally:
-            if isinstance(
-                pieces, Generator
-            ):  # Its thread may still be reading from a connection that is about to close.
+            # Its thread may still be reading from a connection that is about to close.
+            if isinstance(pieces, Generator):
                 pieces.close()

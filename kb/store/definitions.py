@@ -12,6 +12,16 @@ from kb.bundled import bundled_folder
 from kb.settings import Settings
 
 _STATEMENT = re.compile(r"((?:^--.*\n)+)(create (?:or replace )?(table|view|macro) (\w+)(?s:.*?);$)", re.MULTILINE)
+# The IDs that each ingest counts on, and their tables. Precursors and proteins are shared, and matched by content.
+NUMBERED = {
+    "operation_id": "operations",
+    "dataset_id": "datasets",
+    "file_id": "source_files",
+    "run_id": "runs",
+    "search_id": "searches",
+    "spectrum_id": "scans",
+    "psm_id": "psms",
+}
 
 
 @dataclass(frozen=True)
