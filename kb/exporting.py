@@ -24,10 +24,17 @@ def export(
 ) -> list[dict[str, object]]:
     """Returns a row for each file written."""
     is_plain = not (replicates or split) and rules == Rules()
+    is_whole = is_plain and not (choice.decoys or choice.proteins or choice.proteotypic or choice.picks or annotation)
+    if path.suffix.lower() == ".duckdb":
+        from kb.export.shared import export_shared
+
+        if not is_whole:
+            raise UserError("A knowledge base takes a whole library. Of the options, it takes only --library.")
+        return [export_shared(con, database, path, choice.library)]
     if path.suffix.lower() == ".html":
         from kb.browse.report import write_report
 
-        if not is_plain or choice.decoys or choice.proteins or choice.proteotypic or choice.picks:
+        if not is_whole:
             raise UserError("A report is of a whole library. Of the options, it takes only --library.")
         return [write_report(con, database, path, choice.library)]
     if is_bed(path):

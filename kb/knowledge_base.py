@@ -18,6 +18,7 @@ from kb.resources import Resources
 from kb.store import connection
 from kb.store.overlay import search_overlay
 from kb.store.rows import frame, records
+from kb.store.shared import SHARED, refuse_shared
 from kb.udfs import register_udfs
 
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ class KnowledgeBase:
         from kb.evidence.addition import add_dataset
 
         with self._writing(create=True, is_trial=dry_run) as con:
+            refuse_shared(con, self.path)
             added = add_dataset(con, request, self.path)
             searches = con.execute("from searches where search_id in ?::integer[] order by search_id", [added]).df()
             if dry_run:
@@ -149,6 +151,9 @@ class KnowledgeBase:
         rescore = kind != "purification" if rescore is None else rescore  # Which is adjusted by its E-values.
         judging = Judging(psm_fdr, None, decoy_tag, settings.fragmentation, searched_decoys=True, rescore=rescore)
         inputs = Inputs(_paths(spectra), _paths(fasta), scheduler=scheduler)
+        if self.path.is_file():
+            with self._reading() as con:
+                refuse_shared(con, self.path)
         with self._resources.applied(), connection.explaining_faults(self.path):
             files, fastas = identify(self.path, inputs, engine, settings, decoy_tag)
         return self._ingest(Request(description, Inputs(files, fastas, scheduler=scheduler), judging))
@@ -168,12 +173,15 @@ class KnowledgeBase:
 
     def remove(self, *, dataset: str | None = None, library: str | None = None) -> "pd.DataFrame":
         """Remove a dataset or a library. Returns the new `releases` rows of the libraries that held the dataset."""
+        from kb.library.catalogue import origin_of
         from kb.removal import remove_dataset, remove_library
         from kb.search.index_cache import index_folder
 
         if (dataset is None) == (library is None):
             raise UserError("Name one thing to remove: --dataset NAME or --library NAME.")
         with self._writing() as con:
+            if library is None or origin_of(con, library) == SHARED:
+                refuse_shared(con, self.path)
             if library is not None:
                 remove_library(con, library)
                 shutil.rmtree(index_folder(self.path, library), ignore_errors=True)
@@ -200,6 +208,7 @@ class KnowledgeBase:
         if datasets is not None or where is not None:
             conditions = [f"dataset={name}" for name in _several(datasets or ())] + _several(where or ())
         with self._writing() as con:
+            refuse_shared(con, self.path)
             build(con, library, settings, conditions, None if irt is None else os.fspath(irt), full)
             return _last_releases(con, [library])
 
@@ -291,6 +300,8 @@ class KnowledgeBase:
         )
         if delivery.is_stored(store):
             with self._writing() as con:
+                if dataset is not None:
+                    refuse_shared(con, self.path)
                 hits = delivery.deliver(con, search(con, self.path, options))
             if inspect:
                 with self.connect() as con:
@@ -327,8 +338,8 @@ class KnowledgeBase:
         """Write a library in the format of the path's suffix. Returns one row that says what was written.
 
         The arguments from `table` to `for_` are for .tsv and .csv. `replicates` writes the spectra behind the entries,
-        which `split` deals by sequence into a file, and a row, for each share. An .html file is the quality report.
-        `annotation` names the gene models for a .bed file.
+        which `split` deals by sequence into a file, and a row, for each share. An .html file is the quality report,
+        and a .duckdb file a knowledge base of this library alone. `annotation` names the gene models for a .bed file.
         """
         import pandas as pd
 
@@ -359,7 +370,10 @@ class KnowledgeBase:
         values = asked.bind(parameters)
         with self.connect() as con, explaining_sql(), self._resources.applied(), progress.step("Querying"):
             values = asked.checked(con, values)
-            return con.execute(asked.sql, values).df()
+            answer = con.execute(asked.sql, values).df()
+            if answer.empty:
+                asked.say_why_empty(con, values)
+            return answer
 
     def annotate(self, path: PathLike, name: str, *, glycocapture: bool = False) -> "pd.DataFrame":
         """Keep a table of accessions, sites or known concentrations, or a GTF or GFF3 file. Returns its rows."""
@@ -403,6 +417,7 @@ class KnowledgeBase:
             max_substitutions=max_substitutions,
         )
         with self._reading() as con:
+            refuse_shared(con, self.path)
             return find_novel(con, criteria)
 
     def serve(self, port: int = 8001) -> None:

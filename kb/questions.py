@@ -4,6 +4,7 @@ A file starts with comment lines: what it asks, then a line `-- $name: meaning [
 keeps to what DuckDB and SQLite share, so that the same text answers in `kb query` and in the browser.
 """
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from ingest.errors import UserError
 from kb.bundled import bundled_folder
 from kb.names import some
 from kb.proteins.genes import accessions_named
+
+log = logging.getLogger(__name__)
 
 _PARAMETER = re.compile(r"-- \$(\w+): (.*?)(?: \[(.*)\])?")
 _LIBRARIES, _ANNOTATIONS = "select library from libraries", "select annotation from annotations"
@@ -52,6 +55,11 @@ class Question:
         if values.get("accession"):
             return {**values, "accession": _identified(con, values["library"], values["accession"])}
         return dict(values)
+
+    def say_why_empty(self, con: Any, values: Mapping[str, str]) -> None:
+        query = "select origin from libraries where library = ? and origin <> 'built'"
+        for (origin,) in con.execute(query, [values.get("library")]).fetchall():
+            log.info("The library %r was %s. Most questions need one built from evidence.", values["library"], origin)
 
     def bind(self, given: Mapping[str, Any]) -> dict[str, str]:
         """Every parameter's value, as text; the SQL casts its numbers."""

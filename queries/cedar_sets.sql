@@ -8,4 +8,5 @@ select
     count(*) filter (where tier = 'canonical') as canonical,
     count(*) filter (where is_covering) as covering
 from protein_tiers
-where library = $library;
+where library = $library
+having (select origin from libraries where library = $library) = 'built';

@@ -15,6 +15,8 @@ def release_methods(con: Connection, release: Row) -> str:
     opening = f"The spectral library was {release['origin']} with SpectraKB {version}"
     if release["origin"] == "built":
         sentences = [f"{opening}.", *_evidence(con, release), *_assembly(release)]
+    elif release["origin"] == "shared":
+        sentences = [f"The spectral library was made with SpectraKB {version}, and shared as a knowledge base."]
     elif release["origin"] == "imported":
         files = records(con, "select path from library_files where library = ?", [library])
         sentences = [f"{opening} from {_listed(PurePath(row['path']).name for row in files)}."]
@@ -123,7 +125,7 @@ def _outcome(release: Row) -> str:
     held = f"Release {release['release']} (digest {release['digest'][:12]}) holds "
     held += _counted(release["n_precursors"], "precursor")
     if not release["is_fdr_controlled"] or release["precursor_fdr"] is None:
-        return f"{held}; its FDR is not {'controlled' if release['origin'] == 'built' else 'estimated here'}."
+        return f"{held}; its FDR is not {'controlled' if release['is_fdr_controlled'] is False else 'estimated here'}."
     held += f" at an estimated FDR of {release['precursor_fdr']:.2%}"
     if release["protein_fdr"] is not None:
         held += f", and {_counted(release['n_proteins'], 'protein')} at {release['protein_fdr']:.2%}"

@@ -34,7 +34,7 @@ OWNERS = NUMBERED | {
     "library_search_id": "library_searches",
 }
 
-RULES = {
+OF_WHOLE_EVIDENCE = {
     "peaks are stored for exactly the accepted PSMs": """
         with needed as (
             select distinct spectrum_id from psms join scans using (spectrum_id)
@@ -64,6 +64,8 @@ RULES = {
         )
         from q_values('best') where abs(q_value - stored) > 1e-6
     """,
+}
+RULES = {
     "peptides are where they are mapped": """
         from peptide_proteins as found join proteins using (protein_id)
         where translate(substring(proteins.sequence, start, length(found.sequence)), 'IJ', 'LL')
@@ -73,5 +75,6 @@ RULES = {
         from proteins where sequence_key <> md5_number(replace(sequence, 'I', 'L'))
     """,
     "entries have their own peaks": "from built_entries anti join entry_peaks using (peaks_key) where has_own_peaks",
+    "entries have their spectra": "from built_entries anti join peaks using (spectrum_id) where not has_own_peaks",
     "every library has a release": "from libraries anti join releases using (library)",
 }

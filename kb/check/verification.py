@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection as Connection
 from ingest.errors import UserError
 from ingest.text.streams import sha256
 from kb import progress
-from kb.check.invariants import KEYS, OWNERS, RULES
+from kb.check.invariants import KEYS, OF_WHOLE_EVIDENCE, OWNERS, RULES
 from kb.library.building import FINAL, STAGES, built_columns
 from kb.library.catalogue import latest_release
 from kb.library.releases import HISTORIES, digest
@@ -19,6 +19,7 @@ from kb.spectra.fingerprints import peaks_keys
 from kb.spectra.peptides import precursor_mz
 from kb.store.definitions import read_definitions
 from kb.store.rows import batches, column, scalar
+from kb.store.shared import SHARED, is_shared
 
 Check = tuple[str, Callable[[], int]]
 
@@ -52,7 +53,7 @@ def _of_tables(con: Connection) -> Iterator[Check]:
             if (owner := OWNERS.get(name, table)) != table:
                 query = f"from {table} where {name} notnull and {name} not in (select {KEYS[owner][0]} from {owner})"
                 yield f"{table}.{name} is in {owner}", partial(_count, con, query)
-    for name, query in RULES.items():
+    for name, query in (RULES if is_shared(con) else OF_WHOLE_EVIDENCE | RULES).items():
         yield name, partial(_count, con, query)
     yield "peaks have their stored hashes", partial(_altered_peaks, con, "from peaks join scans using (spectrum_id)")
     yield "entries' own peaks have their stored hashes", partial(_altered_peaks, con, "from entry_peaks")
@@ -64,7 +65,7 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
         "select library, origin from libraries semi join releases using (library) order by library"
     ).fetchall():
         parameters = {"library": library}
-        for view in STAGES if origin == "built" else FINAL:
+        for view in {"built": STAGES, SHARED: ()}.get(origin, FINAL):
             rows = f"select {built_columns(con, view)} from {{}} where library = $library"
             query = _unequal(rows.format(view), rows.format(f"built_{view}"))
             yield (
@@ -82,8 +83,10 @@ def _of_libraries(con: Connection) -> Iterator[Check]:
 def _of_sources(con: Connection) -> Iterator[Check]:
     for path, checksum in con.execute(
         "select path, sha256 from source_files where format <> 'library search' "
-        "union select path, sha256 from import_fastas "
-        "union select path, sha256 from library_files union select path, sha256 from annotations order by path"
+        "and not $is_shared union select path, sha256 from import_fastas "
+        "union select path, sha256 from library_files join libraries using (library) where origin = 'imported' "
+        "union select path, sha256 from annotations order by path",
+        {"is_shared": is_shared(con)},  # Its sources are on their owner's machine.
     ).fetchall():
         yield f"{path} is there and unchanged", partial(_changed_file, Path(path), checksum)
 

@@ -171,19 +171,20 @@ def combine(
 @click.option("--split", default="", metavar="SHARES", help="Deal those by sequence, as in 0.9,0.05,0.05.")
 @click.option("--annotation", metavar="NAME", help="The gene models for a .bed file.  [default: all]")
 def export(base: "KnowledgeBase", out: Path, library: str, **options: Any) -> None:
-    """Write a library for another program.
+    """Write a library for another program, or to share.
 
     The suffix of OUT gives the format: .mgf, .sptxt, .msp or .mzSpecLib.txt, with or without .gz; .blib; .dlib;
     .parquet; or .tsv or .csv for a table. That is the assay table of DIA-NN, OpenSWATH and Skyline, or else a
     transition or inclusion list of the proteotypic precursors. A .bed or .pro.bed file places the peptides on
-    the genome. An .html file is a report on the runs' quality, with
-    the funnel and a methods paragraph.
+    the genome. An .html file is a report on the runs' quality, with the funnel and a methods paragraph. A .duckdb
+    file is a small knowledge base of this library, with each entry's provenance and none of your paths.
 
     \b
     Examples:
       kb export lab.duckdb library.sptxt
       kb export lab.duckdb assays.tsv
       kb export lab.duckdb report.html
+      kb export lab.duckdb shared.duckdb
       kb export lab.duckdb srm.csv --table transitions --protein P02768 --picks 3 --ions y --fragments 4
       kb export lab.duckdb spectra.parquet --replicates --split 0.9,0.05,0.05
     """

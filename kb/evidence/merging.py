@@ -16,6 +16,7 @@ from kb.names import check_name, some
 from kb.store.connection import attach_to_read
 from kb.store.definitions import NUMBERED
 from kb.store.rows import Operation, column, next_id, scalar
+from kb.store.shared import refuse_shared
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ def merge(con: Connection, database: Path, others: Sequence[Path], new_names: Ma
     """Returns the names of the datasets that were added."""
     if not others:
         raise UserError("Name the knowledge bases to merge, after the one that takes them.")
+    refuse_shared(con, database)
     operation = Operation(con, "merge", {"files": list(map(str, others)), "rename": dict(new_names)})
     added, unused = list[str](), set(new_names)
     with progress.step("Merging", len(others)) as advance:
@@ -47,6 +49,7 @@ def merge(con: Connection, database: Path, others: Sequence[Path], new_names: Ma
             if path.exists() and path.samefile(database):
                 raise UserError(f"{path} cannot be merged into itself.")
             attach_to_read(con, path, other := f"other_{number}")
+            refuse_shared(con, path, other)
             unused -= set(column(con, f"select dataset from {other}.datasets"))
             if wanted := _new_datasets(con, path, other, new_names):
                 _copy(con, other, wanted)

@@ -105,7 +105,8 @@ def _suffix(path: Path, choice: Choice, rules: transitions.Rules) -> str:
     if suffix is None:
         raise UserError(
             f"The suffix of {path} names no library format. Use .mgf, .sptxt, .msp or .mzSpecLib.txt, with or "
-            "without .gz; .blib; .dlib; .parquet; .bed; or .tsv or .csv for a table of transitions. A report is .html."
+            "without .gz; .blib; .dlib; .parquet; .bed; or .tsv or .csv for a table of transitions. A report is .html, "
+            "and a knowledge base to share .duckdb."
         )
     if rules != transitions.Rules() and suffix not in DELIMITERS:
         raise UserError("--table and the rules for fragments are for a .tsv or .csv file.")

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 NOT_CONTROLLED = "The FDR is not controlled: the library holds vouched-for results with no decoys and no PEPs."
 IMPORTED = "The library holds imported entries: their FDR is their maker's, and was not estimated here."
 
+_SHARED = "from releases join libraries using (library) where origin = 'shared' and library in $sources"
+
 # What each history table follows, from the library's present rows.
 HISTORIES = {
     "entry_history": (
@@ -96,7 +98,7 @@ def _definition(con: Connection, library: str, settings: Settings) -> dict[str, 
 def _inputs(con: Connection, sources: list[str]) -> list[dict[str, str]]:
     return records(
         con,
-        """
+        f"""
         with used as (from built_library_runs where library in $sources)
         select dataset, role, path, sha256
         from source_files join datasets using (dataset_id)
@@ -109,6 +111,8 @@ def _inputs(con: Connection, sources: list[str]) -> list[dict[str, str]]:
         select null, 'library', path, sha256 from library_files where library in $sources
         union all
         select null, 'proteins', path, sha256 from import_fastas where library in $sources
+        union
+        select unnest(inputs, recursive := true) {_SHARED}
         order by all
         """,
         {"sources": sources},
@@ -117,11 +121,12 @@ def _inputs(con: Connection, sources: list[str]) -> list[dict[str, str]]:
 
 def _is_controlled(con: Connection, library: str, sources: list[str]) -> bool | None:
     """None where entries were imported."""
+    given = {"sources": sources}
     query = """
         select count(*) from built_library_runs join searches using (search_id)
         where library in ? and fdr_method = 'vouched'
     """
-    if scalar(con, query, [sources]):
+    if scalar(con, query, [sources]) or scalar(con, f"select bool_or(not is_fdr_controlled) {_SHARED}", given):
         return False
     if scalar(con, "select count(*) > count(expected_false) from built_entries where library = ?", [library]):
         return None

@@ -59,7 +59,22 @@ def attach_to_read(con: Connection, path: Path, name: str) -> None:
         ((location,),) = other.execute(
             "select path from duckdb_databases() where database_name = 'spectrakb'"
         ).fetchall()
-    con.execute(f"attach '{location.replace(chr(39), chr(39) * 2)}' as {name} (type duckdb, read_only)")
+    con.execute(f"attach {_literal(Path(location))} as {name} (type duckdb, read_only)")
+
+
+@contextmanager
+def attached_new(con: Connection, path: Path, name: str) -> Iterator[None]:
+    """An empty knowledge base to fill. It is one whole file, with no log beside it, once the context has ended."""
+    _delete(path)
+    _write_empty(path)
+    con.execute(f"attach {_literal(path)} as {name} (type duckdb, read_write)")
+    try:
+        yield
+        con.execute(f"checkpoint {name}")
+    finally:
+        with suppress(duckdb.Error):
+            con.execute(f"detach {name}")
+        _log_of(path).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -171,9 +186,17 @@ def _write_empty(path: Path) -> None:
 
 
 def _delete(path: Path) -> None:
-    for each in (path, path.with_name(f"{path.name}.wal")):
+    for each in (path, _log_of(path)):
         with suppress(OSError):
             each.unlink()
+
+
+def _log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def _literal(path: Path) -> str:
+    return "'" + str(path.resolve()).replace("'", "''") + "'"
 
 
 def _attach_when_free(path: Path, *, read_only: bool) -> Connection:
@@ -205,9 +228,8 @@ def _attach(path: Path, options: str) -> Connection:
     try:
         allowed = limits.memory_for(path.stat().st_size if path.exists() else 0)
         con.execute(f"set memory_limit = '{int(allowed * DUCKDB_MEMORY_SHARE)}B'")
-        location = str(path.resolve()).replace("'", "''")
         con.execute("set enable_progress_bar = false")
-        con.execute(f"attach '{location}' as {CATALOG} (type duckdb, {options}); use {CATALOG}")
+        con.execute(f"attach {_literal(path)} as {CATALOG} (type duckdb, {options}); use {CATALOG}")
     except BaseException:
         con.close()
         raise

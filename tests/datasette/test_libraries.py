@@ -89,3 +89,14 @@ def test_an_open_search_s_hit_is_found_by_its_usi_and_marks_shifted_fragments(ge
 def test_a_hit_with_traces_shows_its_chromatograms(get):
     labels = text(get("/library-search/1/0"), "//section[@id='chromatograms']//text")
     assert [each for each in labels if each.startswith("y")] == ["y2 261.16", "y1 147.11"]
+
+
+def test_a_shared_library_leads_from_an_entry_to_its_dataset(built, visitor, tmp_path):
+    built.export(tmp_path / "shared.duckdb")
+    shared = KnowledgeBase(tmp_path / "shared.duckdb")
+    get, path = visitor(shared), "/library"
+    for kind in ("precursor", "psm", "search", "run", "dataset"):
+        page = get(path).raise_for_status().text
+        assert str(built.path.parent) not in page
+        path = html.fromstring(page).xpath(f"//a[contains(@href, '/{kind}/')]/@href")[0]
+    assert "simulated_" in get(path).text and "shared" in get("/").text and "few identifications" not in get("/").text

@@ -5,4 +5,5 @@ union
 select library, unnest(proteins)
 from built_entries
 join libraries using (library)
+anti join built_picked_proteins using (library)
 where origin <> 'built' and not is_decoy;

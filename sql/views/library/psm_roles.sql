@@ -27,4 +27,10 @@ left join entry_replicates using (library, psm_id)
 left join built_ambiguous_spectra as ambiguous
     on ambiguous.library = taken.library and ambiguous.precursor_id = taken.precursor_id
     and ambiguous.spectrum_key = taken.spectrum_key
-where origin = 'built';
+where origin = 'built'
+union all
+select
+    library, precursor_id, unnest(coalesce(used_psm_ids, [psm_id])), null, null,
+    case when used_psm_ids is null then 'chosen' else 'in the consensus' end
+from entry_spectra
+semi join (from libraries where origin = 'shared') using (library);

@@ -1,4 +1,4 @@
--- One row per target protein of a library's FASTAs: the residues that identified peptides cover, and the others that
+-- One row per target protein of a built library's FASTAs: the residues that identified peptides cover, and the others that
 -- trypsin could still reach, in peptides of 7 to 40 residues with up to two missed cleavages.
 create or replace view protein_coverage as
 with spans as (
@@ -25,5 +25,6 @@ select
     coalesce(sum(n_new - n_newly_covered), 0)::integer as n_reachable,
     n_covered / n_residues as coverage
 from library_protein_sequences
+semi join (from libraries where origin = 'built') using (library)
 left join gains using (library, accession)
 group by library, accession, n_residues;

@@ -1,5 +1,5 @@
 -- One row per best hit of a search or a library search, with what the quality figures measure. Of the hits that several
--- searches give one spectrum, one stands for its run.
+-- searches give one spectrum, one stands for its run. A shared library's PSMs are no fair sample, and are left out.
 create or replace view quality_matches as
 select
     search_id, run_id, null::integer as library_search_id, null::integer as query_run, spectrum_id as spectrum_number,
@@ -12,7 +12,7 @@ select
 from psms
 join scans using (spectrum_id)
 join precursors using (precursor_id)
-where rank = 1
+where rank = 1 and not exists (from libraries where origin = 'shared')
 union all
 select
     null, null, library_search_id, query_run, spectrum_index, true,

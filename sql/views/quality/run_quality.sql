@@ -18,6 +18,7 @@ listed as (
         run_id, null::integer as library_search_id, null::integer as query_run, dataset, kind, run, n_spectra,
         0 as correction
     from runs join datasets using (dataset_id)
+    where not exists (from libraries where origin = 'shared')
     union all
     select null, library_search_id, query_run, null, null, run, n_spectra, coalesce(precursor_offset_ppm, 0)
     from query_runs
