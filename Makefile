@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-long test-real lint docs
+.PHONY: demo test test-long test-real lint docs signatures
 
 $(INSTALLED): pyproject.toml requirements.txt
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'SpectraKB needs Python 3.11 or later: make PYTHON=python3.11')"
@@ -39,3 +39,6 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/generate.py
+
+signatures: $(INSTALLED)
+	$(BIN)/python -m tests.rehearsal kb/spectra/signatures.jsonl

@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks.running import kb
 
 NAMES = (
+    "first_use",
     "reading",
     "cosine",
     "search",
@@ -33,14 +34,7 @@ def main() -> None:
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"no benchmark is named {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as temporary:
-        demo = Path(temporary) / "demo"
-        for words in (
-            ("demo", demo),
-            ("import", demo / "demo.duckdb", demo / "library.sptxt", "--library", "imported"),
-            ("build", demo / "demo.duckdb", "--library", "merged", "--spectrum", "consensus"),
-            ("search", demo / "demo.duckdb", demo / "library.mgf"),
-        ):
-            kb(*words)  # Compiles the kernels, once for each installation.
+        kb("--compile")
         folder = (arguments.folder or Path(temporary)).absolute() / f"scale-{arguments.scale:g}"
         folder.mkdir(parents=True, exist_ok=True)
         for name in arguments.names or NAMES:

@@ -1,14 +1,11 @@
-"""`cosine` called from SQL against matchms's CosineGreedy, on the same pairs."""
+"""The cosine from SQL, by key and from lists, against matchms's CosineGreedy, on the same pairs."""
 
 import time
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
-from duckdb.func import PythonUDFType
 
 from benchmarks.studies import built
 from kb import KnowledgeBase
@@ -20,34 +17,38 @@ def measure(folder: Path, scale: float) -> None:
     with KnowledgeBase(built(folder, 50_000)).connect() as con:
         con.execute(
             f"""
-            create temp table pairs as
-            select a.mz as mz_a, a.intensity as intensity_a, b.mz as mz_b, b.intensity as intensity_b
+            create temp table keys as
+            select a.peaks_key as key_a, b.peaks_key as key_b
             from spectra as a join spectra as b on a.mz is not null and b.mz is not null
-                and a.spectrum_id % 500 = b.spectrum_id % 500
-            limit {int(500_000 * scale)}
+                and a.spectrum_id % 100 = b.spectrum_id % 100
+            limit {int(5_000_000 * scale)};
+            create temp table pairs as
+            select a.mz as mz_a, a.intensity as intensity_a, b.mz as mz_b, b.intensity as intensity_b, key_a, key_b
+            from (from keys limit {int(500_000 * scale)})
+            join spectra as a on a.peaks_key = key_a join spectra as b on b.peaks_key = key_b
             """
         )
-        rate, ours = _rate(con, "cosine")
-        print(f"cosine from SQL: {rate:,.0f} pairs a second")
-        types: list[Any] = [con.sqltype(name) for name in ["float[]"] * 4 + ["varchar"]]
-        con.create_function("no_work", _nothing, types, con.sqltype("double"), type=PythonUDFType.ARROW)
-        print(f"  a Python function that does nothing: {_rate(con, 'no_work')[0]:,.0f}")
+        con.execute("select cosine([1], [1], [1], [1])")  # Loads the kernels.
+        tolerance = f"'{TOLERANCE_DA}Da'"
+        by_key = f"similarity(key_a, key_b, 'cosine', {tolerance})"
+        rates = {"by key, with the reading of the peaks": _rate(con, by_key, "keys")[0]}
+        rates["from lists"], ours = _rate(con, f"cosine(mz_a, intensity_a, mz_b, intensity_b, {tolerance})", "pairs")
+        assert np.array_equal(ours, _rate(con, by_key, "pairs")[1])
+        peer_rate = None
         if find_spec("matchms"):
             peer_rate, theirs = _matchms(con.execute(f"from pairs limit {PEER_PAIRS}").fetchall())
-            print(f"matchms: {peer_rate:,.0f} pairs a second; {rate / peer_rate:.1f} times as fast")
-            print(f"  the largest difference in a score is {np.abs(ours[: len(theirs)] - theirs).max():.1e}")
+            difference = np.abs(ours[: len(theirs)] - theirs).max()
+            print(f"matchms: {peer_rate:,.0f} pairs a second; the largest difference in a score is {difference:.1e}")
+        for way, rate in rates.items():
+            print(
+                f"{rate:,.0f} pairs a second {way}" + (f": {rate / peer_rate:.0f} times as fast" if peer_rate else "")
+            )
 
 
-def _rate(con: Connection, function: str) -> tuple[float, np.ndarray]:
-    query = f"select {function}(mz_a, intensity_a, mz_b, intensity_b, '{TOLERANCE_DA}Da') as score from pairs"
-    con.execute(f"{query} limit 1").fetchall()
+def _rate(con: Connection, call: str, table: str) -> tuple[float, np.ndarray]:
     began = time.perf_counter()
-    scores = np.asarray(con.execute(query).fetchnumpy()["score"])
+    scores = np.asarray(con.execute(f"select {call} as score from {table}").fetchnumpy()["score"])
     return len(scores) / (time.perf_counter() - began), scores
-
-
-def _nothing(mz_a: pa.Array, intensity_a: pa.Array, mz_b: pa.Array, intensity_b: pa.Array, size: pa.Array) -> pa.Array:
-    return pa.array(np.zeros(len(mz_a)))
 
 
 def _matchms(rows: list[tuple[list[float], ...]]) -> tuple[float, np.ndarray]:

@@ -19,7 +19,7 @@ from kb.store import connection
 from kb.store.overlay import search_overlay
 from kb.store.rows import frame, records
 from kb.store.shared import SHARED, refuse_shared
-from kb.udfs import register_udfs
+from kb.udfs import add_udfs, register_udfs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -438,7 +438,7 @@ class KnowledgeBase:
         """A read-only DuckDB connection with the spectral functions loaded. Writers wait until it is closed."""
         with self._resources.applied():
             con = connection.open_read_only(self.path)
-        register_udfs(con)
+        add_udfs(con)
         return con
 
     def status(self) -> dict[str, "pd.DataFrame"]:

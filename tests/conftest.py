@@ -9,7 +9,6 @@ from hypothesis import HealthCheck, settings
 from kb import KnowledgeBase
 from kb.cli import cli
 from kb.resources import tune_own_process
-from kb.store import connection
 
 tune_own_process()
 
@@ -29,16 +28,6 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 def pytest_itemcollected(item):
     if "shared" in item.fixturenames:
         item.add_marker("real")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def empty_file_made_once(tmp_path_factory):
-    """Installing the views takes half a second, and hundreds of tests start a file."""
-    empty = tmp_path_factory.mktemp("empty") / "empty.duckdb"
-    connection._write_empty(empty)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(connection, "_write_empty", lambda path: shutil.copyfile(empty, path))
-        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -25,7 +25,7 @@ def imports(folder):
         ("ingest", r"kb|duckdb"),
         ("ingest/text", r"ingest\.(?!text|errors|limits)\w+"),
         ("ingest/peptides", r"ingest\.(?!peptides|text|errors|limits)\w+"),
-        ("kb/spectra", r"duckdb|kb\.(?!spectra|resources|folders|names)\w+"),
+        ("kb/spectra", r"duckdb|kb\.(?!spectra|resources|folders|names|__version__)\w+"),
         ("kb/fitting", r"duckdb|kb\.(?!fitting|spectra)\w+"),
         ("kb/evidence", rf"kb\.(library|proteins|{USES}|{TOP})"),
         *((f"kb/{folder}", rf"kb\.({USES}|{TOP})") for folder in ("library", "proteins")),

@@ -16,7 +16,7 @@ from kb.spectra.annotation import label_peaks, labels
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
 from kb.spectra.tolerance import Tolerance
-from kb.udfs.functions import evaluate
+from kb.udfs import functions
 
 # SQLite's time limit cannot interrupt a kernel, so a visitor's spectra must be ones that match quickly.
 MOST_PEAKS, MOST_CROWDING, MOST_FRAGMENT_CHARGE = 10_000, 50_000, 10
@@ -108,7 +108,7 @@ def _compared(function: str, blobs: Sequence[bytes | None], tolerance: object, r
         if len(mz) > MOST_PEAKS or crowding > MOST_CROWDING:
             raise UserError("Too many peaks lie within the tolerance of one another.")
     lists = [pa.ListArray.from_arrays([0, len(values)], values) for values in arrays]
-    return float(evaluate(function, lists + rest)[0].as_py())
+    return float(functions.evaluate(getattr(functions, function), lists + rest)[0].as_py())
 
 
 def compile_kernels() -> None:

@@ -1,7 +1,8 @@
 """What all commands share: their first argument, their common options, and how they end on a mistake."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +35,17 @@ class Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with messages_shown():
-                return super().invoke(ctx)
-        except UserError as error:
-            raise click.ClickException(str(error)) from error
+        with ending_on_mistakes():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def ending_on_mistakes() -> Iterator[None]:
+    try:
+        with messages_shown():
+            yield
+    except UserError as error:
+        raise click.ClickException(str(error)) from error
 
 
 def on_database(function: Callable[..., None]) -> Callable[..., None]:

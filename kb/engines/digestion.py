@@ -13,7 +13,8 @@ from ingest.peptides.masses import ISOTOPE, RESIDUE_MASSES, WATER
 from ingest.report import Report
 from ingest.schemas import PROTEINS
 from kb.engines.settings import HEAVIEST, LIGHTEST, SearchSettings
-from kb.spectra.arrays import frozen, in_parallel, kernel, offsets_of, string_bytes
+from kb.spectra.arrays import frozen, in_parallel, offsets_of, string_bytes
+from kb.spectra.kernels import kernel, part
 from kb.spectra.tolerance import Tolerance
 
 _STEPS_A_DA = 500
@@ -178,7 +179,7 @@ def _scan(
     return costs, np.array(found).reshape(-1, 4)
 
 
-@kernel
+@part
 def _count_forms(
     peptide: np.ndarray, is_first: bool, sites: np.ndarray, counts: np.ndarray, n_sites: np.ndarray, n_forms: np.ndarray
 ) -> None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Column, frozen, in_parallel, kernel, string_bytes
+from kb.spectra.arrays import Column, frozen, in_parallel, string_bytes
+from kb.spectra.kernels import kernel, part
 
 ANCHOR = 7
 BITS = 5
@@ -38,7 +39,7 @@ def occurrences(peptides: Sequences, proteins: Sequences) -> np.ndarray:
     return np.concatenate(found)
 
 
-@kernel
+@part
 def slot(code: int, n_slots: int) -> int:
     return int(np.int64((np.uint64(code) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33))) & (n_slots - 1)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kb.fitting.logistic import logistic
-from kb.spectra.arrays import kernel
+from kb.spectra.kernels import kernel
 
 FOLDS, TRAINING_FDR = 3, 0.01
 # With fewer confident targets, or fewer decoys, a model would learn their accidents.
@@ -86,10 +86,11 @@ def folds_of(keys: np.ndarray) -> np.ndarray:
 
 @kernel
 def _ranks(queries: np.ndarray, scores: np.ndarray, loses_ties: np.ndarray) -> np.ndarray:
-    found, first = np.ones(len(queries), np.int32), 0
+    found, first = np.zeros(len(queries), np.int32), 0
     for hit in range(len(queries)):
         if queries[hit] != queries[first]:
             first = hit
+        found[hit] = 1
         for earlier in range(first, hit):
             is_better = (scores[hit], loses_ties[earlier]) > (scores[earlier], loses_ties[hit])
             found[earlier if is_better else hit] += 1

@@ -7,7 +7,7 @@ lower PEP and ranks are kept.
 
 import numpy as np
 
-from kb.spectra.arrays import kernel
+from kb.spectra.kernels import kernel
 
 # No decoy above a score does not make its matches certain.
 _PSEUDO_DECOYS = 0.5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kb.spectra.arrays import kernel
+from kb.spectra.kernels import kernel, part
 
 MAX_ROUNDS, SETTLED = 500, 1e-7
 
@@ -23,7 +23,7 @@ def groups(peptide_starts: np.ndarray, proteins: np.ndarray, n_proteins: int) ->
     return roots
 
 
-@kernel
+@part
 def _root(roots: np.ndarray, protein: int) -> int:
     while roots[protein] != protein:
         roots[protein] = roots[roots[protein]]
@@ -31,7 +31,6 @@ def _root(roots: np.ndarray, protein: int) -> int:
     return protein
 
 
-@kernel
 def apportion(
     peptide_starts: np.ndarray, proteins: np.ndarray, n_proteins: int, chances: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -41,10 +40,24 @@ def apportion(
     proteins' probabilities.
     """
     sizes = peptide_starts[1:] - peptide_starts[:-1]
-    absence_by_own, adjusted = np.ones(n_proteins), np.zeros(n_proteins)
-    for peptide in np.flatnonzero(sizes == 1):
-        absence_by_own[proteins[peptide_starts[peptide]]] *= 1 - chances[peptide]
-    shared, probabilities = np.flatnonzero(sizes > 1), np.ones(n_proteins)
+    absence_by_own = np.ones(n_proteins)
+    np.multiply.at(absence_by_own, proteins[peptide_starts[:-1][sizes == 1]], 1 - chances[sizes == 1])
+    probabilities, shared = np.ones(n_proteins), np.flatnonzero(sizes > 1)
+    _iterate(peptide_starts, proteins, shared, chances, absence_by_own, probabilities)
+    owners, claims = np.repeat(np.arange(len(sizes)), sizes), probabilities[proteins] + 1e-300
+    shares = counts[owners] * claims / np.bincount(owners, claims)[owners]
+    return probabilities, np.bincount(proteins, shares, n_proteins)
+
+
+@kernel
+def _iterate(
+    peptide_starts: np.ndarray,
+    proteins: np.ndarray,
+    shared: np.ndarray,
+    chances: np.ndarray,
+    absence_by_own: np.ndarray,
+    probabilities: np.ndarray,
+) -> None:
     for _ in range(MAX_ROUNDS):
         absence = absence_by_own.copy()
         for peptide in shared:
@@ -54,16 +67,8 @@ def apportion(
             for edge in range(peptide_starts[peptide], peptide_starts[peptide + 1]):
                 absence[proteins[edge]] *= 1 - chances[peptide] * probabilities[proteins[edge]] / total
         change = 0.0
-        for protein in range(n_proteins):
+        for protein in range(len(probabilities)):
             change = max(change, abs(1 - absence[protein] - probabilities[protein]))
             probabilities[protein] = 1 - absence[protein]
         if change < SETTLED:
             break
-    for row in range(len(sizes)):
-        holders = proteins[peptide_starts[row] : peptide_starts[row + 1]]
-        total = 0.0
-        for protein in holders:
-            total += probabilities[protein] + 1e-300
-        for protein in holders:
-            adjusted[protein] += counts[row] * (probabilities[protein] + 1e-300) / total
-    return probabilities, adjusted

@@ -7,7 +7,8 @@ They are found as `occurrences` finds whole peptides.
 import numpy as np
 
 from kb.evidence.occurrences import ANCHOR, BITS, Sequences, hash_anchors, slot
-from kb.spectra.arrays import frozen, in_parallel, kernel
+from kb.spectra.arrays import frozen, in_parallel
+from kb.spectra.kernels import kernel
 
 
 def fewest_substitutions(peptides: Sequences, proteins: Sequences, most: int) -> np.ndarray:

@@ -14,7 +14,8 @@ from kb.search.learning import competing
 from kb.search.options import HIGH_RESOLUTION_FRAGMENTS, ION_TRAP_FRAGMENTS, USUAL_PRECURSORS, Options
 from kb.search.preparation import prepare
 from kb.spectra.acquisition import ION_TRAP_ERROR_DA
-from kb.spectra.arrays import Peaks, kernel
+from kb.spectra.arrays import Peaks
+from kb.spectra.kernels import kernel
 from kb.spectra.measures import Prepared
 from kb.spectra.tolerance import Tolerance
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kb.spectra.annotation import ISOTOPE
-from kb.spectra.arrays import inner_kernel, kernel
 from kb.spectra.bounds import bound, ceilings, spread
+from kb.spectra.kernels import first_from, inner_part, kernel, part
 from kb.spectra.matching import Workspace, match, matched_dot, scatter, workspace
 from kb.spectra.measures import COSINE, MEASURES, Prepared, bench, compare
 
@@ -49,7 +49,7 @@ class Best(NamedTuple):
         return cls(np.zeros((n_queries, n_hits)), np.full((n_queries, n_hits), -1, np.int64))
 
 
-@inner_kernel
+@inner_part
 def offer(scores: np.ndarray, entries: np.ndarray, score: float, entry: int) -> None:
     """Enter a hit in one query's list. Of equal scores the earlier entry is better."""
     place = len(scores)
@@ -61,12 +61,12 @@ def offer(scores: np.ndarray, entries: np.ndarray, score: float, entry: int) -> 
         scores[place], entries[place] = score, entry
 
 
-@kernel
+@part
 def allows(charge_bits: int, charge: int) -> bool:
     return charge_bits >> min(charge, LAST_CHARGE_BIT) & 1 != 0
 
 
-@kernel
+@part
 def isotope_error(query_mz: float, entry_mz: float, charge: int, window: Window) -> int:
     """The fewest ¹³C that bring the entry within the precursor tolerance, or -1 if none does."""
     for n in range(window.isotope_errors + 1):
@@ -84,17 +84,19 @@ def search_closed(
     if start == stop:
         return
     reach = window.da + window.ppm * 1e-6 * queries.precursor_mz[order[stop - 1]] + 1e-6
-    first = np.searchsorted(precursors, queries.precursor_mz[order[start]] - reach - window.isotope_errors * ISOTOPE)
-    last = np.searchsorted(precursors, queries.precursor_mz[order[stop - 1]] + reach)
+    first = first_from(precursors, queries.precursor_mz[order[start]] - reach - window.isotope_errors * ISOTOPE)
+    last = first_from(precursors, queries.precursor_mz[order[stop - 1]] + reach)
     near, charges = precursors[first:last], entries.charges[first:last]
-    top_charge, fitting, bounds = charges.max() if len(near) else 0, np.empty(len(near), np.int64), np.empty(len(near))
+    top_charge, fitting, bounds = 0, np.empty(len(near), np.int64), np.empty(len(near))
+    for charge in charges:
+        top_charge = max(top_charge, charge)
     work, table, room, found = workspace(b.offsets[first : last + 1]), ceilings(), bench(4096), np.zeros(len(MEASURES))
     for query in order[start:stop]:
         mz, da, n_fitting = queries.precursor_mz[query], queries.fragment_da[query], 0
         for charge in range(1, top_charge + 1):
             for n in range(window.isotope_errors + 1 if allows(queries.charge_bits[query], charge) else 0):
                 centre = mz - n * ISOTOPE / charge
-                for at in range(np.searchsorted(near, centre - reach), len(near)):
+                for at in range(first_from(near, centre - reach), len(near)):
                     if near[at] > centre + reach:
                         break
                     if charges[at] == charge and isotope_error(mz, near[at], charge, window) == n:
@@ -114,7 +116,7 @@ def search_closed(
         scatter(work.table, mz_a, da, ppm, False)
 
 
-@inner_kernel
+@inner_part
 def _bound_all(
     table: np.ndarray,
     mz: np.ndarray,
@@ -144,7 +146,7 @@ def _bound_all(
         candidates[place], candidates[top] = candidates[top], candidates[place]
 
 
-@inner_kernel
+@inner_part
 def _offer_cosines(
     work: Workspace,
     scale: float,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kb.search.candidates import Best, Entries, Queries, Window, allows, isotope_error, offer
-from kb.spectra.arrays import kernel
+from kb.spectra.kernels import kernel, part
 from kb.spectra.matching import TABLE_MASK, scatter
 from kb.spectra.measures import COSINE, MEASURES, bench, compare
 
@@ -34,7 +34,7 @@ def shifted_charges(precursor_charge: int) -> int:
     return 2 if precursor_charge > 2 else 1
 
 
-@kernel
+@part
 def mass_shift(query_mz: float, entry_mz: float, charge: int, window: Window) -> float:
     """0 where the precursors agree, as they must in a closed search."""
     return 0.0 if isotope_error(query_mz, entry_mz, charge, window) >= 0 else (query_mz - entry_mz) * charge
@@ -69,12 +69,12 @@ def index_block(entries: Entries, block: np.ndarray, precursor_factor: float) ->
     return found
 
 
-@kernel
+@part
 def _bin(key: float, lowest: float, n_starts: int) -> int:
     return int(min(max(key - lowest, 0.0) * _BINS_A_TH, n_starts - 2))
 
 
-@kernel
+@part
 def _add(
     bounds: np.ndarray, postings: Postings, mz: np.ndarray, weights: np.ndarray, origin: float, da: float, ppm: float
 ) -> None:

@@ -13,8 +13,9 @@ from kb.search.index import Index
 from kb.search.options import TOP_HITS, Options
 from kb.search.preparation import prepare
 from kb.spectra.annotation import ISOTOPE
-from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, list_values
+from kb.spectra.arrays import Peaks, frozen, in_parallel, list_values
 from kb.spectra.homology import Ladders, are_homologous
+from kb.spectra.kernels import inner_kernel, kernel
 from kb.spectra.measures import COSINE, DOT_BIAS, MEASURES, MSROBIN, measure_rows
 from kb.spectra.tolerance import Tolerance
 
@@ -110,7 +111,11 @@ def _measured(best: Best, order: np.ndarray, queries: Queries, index: Index, win
 def _precursor_fits(
     query_mz: np.ndarray, entry_mz: np.ndarray, charges: np.ndarray, window: Window
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    isotopes, shifts, fragment_charges = np.zeros(len(charges), np.int8), np.zeros(len(charges)), np.ones_like(charges)
+    isotopes, shifts, fragment_charges = (
+        np.zeros(len(charges), np.int8),
+        np.zeros(len(charges)),
+        np.zeros(len(charges), np.int8),
+    )
     for hit in range(len(charges)):
         charge = np.int64(charges[hit])
         isotopes[hit] = max(0, isotope_error(query_mz[hit], entry_mz[hit], charge, window))

@@ -11,8 +11,9 @@ from kb.search.hits import search_batch
 from kb.search.index import Index
 from kb.search.options import WIDEST_CLOSED_DA, Options
 from kb.spectra.annotation import ISOTOPE, PROTON, WATER
-from kb.spectra.arrays import Peaks, frozen, kernel
+from kb.spectra.arrays import Peaks, frozen
 from kb.spectra.homology import Ladders, are_homologous
+from kb.spectra.kernels import kernel
 from kb.spectra.measures import Prepared
 from kb.spectra.selection import keep
 from kb.spectra.tolerance import Tolerance

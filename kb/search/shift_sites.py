@@ -9,8 +9,8 @@ import numpy as np
 from ingest.peptides.masses import ISOTOPE, PROTON, RESIDUE_MASSES, WATER
 from ingest.peptides.peptidoform import Peptidoform, join, modification_mass, parse
 from kb.search.shift_names import Reading, readings
-from kb.spectra.arrays import kernel
-from kb.spectra.localisation import _cleavage, _peak_weights
+from kb.spectra.kernels import kernel
+from kb.spectra.localisation import cleavage, peak_weights
 
 # The prior weight of a mass with no name at one site, and the factor on a reading that no fragment carries.
 UNNAMED, LABILE = 0.001, 0.1
@@ -44,7 +44,7 @@ def judge(spectrum: Spectrum, peptidoform: str, shift: float, tolerance: float, 
     masses = np.array([RESIDUE_MASSES[letter] for letter in form.sequence])
     for at, tag in form.modifications:
         masses[min(max(at, 1), len(masses)) - 1] += modification_mass(tag)
-    weights = _peak_weights(spectrum.mz, spectrum.intensity, spectrum.widths)
+    weights = peak_weights(spectrum.mz, spectrum.intensity, spectrum.widths)
     ratios = {mass: site_ratios(spectrum, weights, masses, mass) for mass in {each.mass for each in found}}
     errors = np.array([shift - each.mass - each.isotopes * ISOTOPE for each in found])
     logs = np.array([ratios[each.mass][each.residue or 0] for each in found])
@@ -96,5 +96,5 @@ def site_ratios(spectrum: Spectrum, weights: np.ndarray, masses: np.ndarray, shi
             (cut + 1, len(ratios), 0.0, shift),
         ):
             pair = before + left, total - before + right
-            ratios[first:last] += _cleavage(mz, widths, weights, pair, (False, False), charge, activation, False)
+            ratios[first:last] += cleavage(mz, widths, weights, pair, (False, False), charge, activation, False)
     return ratios

@@ -8,7 +8,7 @@ import pyarrow as pa
 from kb.simulate.matches import Run
 from kb.simulate.spectra import MZ_DECIMALS, PeakLists
 from kb.simulate.text import fill, fixed, write_rows
-from kb.spectra.arrays import kernel
+from kb.spectra.kernels import kernel
 
 _SPECTRUM = """BEGIN IONS
 TITLE={run}.{scan}.{scan}.{charge}

@@ -8,8 +8,8 @@ from ingest.peptides.masses import PROTON, WATER
 from kb.simulate.matches import Run
 from kb.simulate.molecules import Molecules
 from kb.spectra.annotation import AMMONIA, CARBON_MONOXIDE, ISOTOPE
-from kb.spectra.arrays import kernel
 from kb.spectra.fingerprints import mix
+from kb.spectra.kernels import kernel, part
 
 # An ion's kind: whether it holds the C-terminus, its mass past the residues, its charge, its usual height.
 _IONS = np.array(
@@ -104,7 +104,7 @@ def _in_order(n: int, rows: np.ndarray, mz: np.ndarray, intensity: np.ndarray) -
     )
 
 
-@kernel
+@part
 def _normal(bits: np.uint64) -> float:
     """Nearly normal: the sum of a hash's four quarters."""
     total = 0.0

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ingest.peptides.masses import HYDROGEN, ISOTOPE, PROTON, WATER
-from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, kernel, per_row
+from kb.spectra.arrays import Column, Peaks, frozen, in_parallel, per_row
+from kb.spectra.kernels import kernel, part
 from kb.spectra.peptides import ITRAQ, OXIDATION, PHOSPHO, TMT, Peptides
 from kb.spectra.tolerance import labelling_tolerances
 
@@ -170,7 +171,7 @@ def _label(code: int) -> str:
     return f"{ion.series}{ordinal or ''}{loss}{f'^{charge}' if charge > 1 else ''}{isotope}"
 
 
-@kernel
+@part
 def ion_mz(code: int, prefix: np.ndarray, length: int) -> float:
     """The m/z of an annotation for a peptide whose first k residues weigh `prefix[k]`."""
     ion, ordinal = code >> ION_SHIFT, code & ORDINAL_MASK
@@ -220,7 +221,9 @@ def _annotate(
             while top <= mz[peak] and top < _LOOKUP_SIZE:
                 first_peak_from[top] = peak
                 top += 1
-        penalties = np.full(end - begin, np.inf)
+        penalties = np.zeros(end - begin)
+        for peak in range(end - begin):
+            penalties[peak] = np.inf
         for ion in range(len(_PART)):
             if not _ACTIVATION[ion] & activation[row] or _NEEDS[ion] & ~flags:
                 continue

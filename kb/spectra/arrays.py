@@ -1,31 +1,15 @@
 """Arrow columns as the flat arrays that kernels take, and kernels run on all threads."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import numba
 import numpy as np
 import pyarrow as pa
 
-from kb import folders, resources
+from kb import resources
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
-
-Compiler: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
-
-if _folder := folders.kernel_folder(Path(__file__).parent):
-    os.environ["NUMBA_CACHE_DIR"] = _folder  # Workers inherit it.
-    numba.core.config.reload_config()
-
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-kernel: Compiler = numba.njit(**_OPTIONS)
-# For an inner loop that makes and returns no array. It counts no references, over which threads would contend.
-inner_kernel: Compiler = numba.njit(**_OPTIONS | {"_nrt": False})
-# The same, and free to reorder its arithmetic: no stored number may come from it.
-rough_kernel: Compiler = numba.njit(**_OPTIONS | {"_nrt": False, "fastmath": True})
 
 CHUNKS_PER_THREAD = 8
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from kb.spectra.arrays import inner_kernel, kernel, rough_kernel
+from kb.spectra.kernels import inner_part, part, rough_part
 from kb.spectra.matching import reach_of
 
 _MASK, _LAST_BIN = 0x3FFFF, np.float32(2**30)
@@ -18,12 +18,12 @@ _STEPS = 254
 _BIN_SLACK, _TERM_SLACK = 3e-7, 3e-7
 
 
-@kernel
+@part
 def ceilings() -> np.ndarray:
     return np.zeros(_MASK + 1, np.uint8)
 
 
-@inner_kernel
+@inner_part
 def spread(table: np.ndarray, mz: np.ndarray, weights: np.ndarray, da: float, ppm: float, is_on: bool) -> float:
     """Enter a spectrum of unit length in the table, or take it out again. Returns the bins in one Th."""
     reach = reach_of(mz, da, ppm)
@@ -37,7 +37,7 @@ def spread(table: np.ndarray, mz: np.ndarray, weights: np.ndarray, da: float, pp
     return scale
 
 
-@rough_kernel
+@rough_part
 def bound(table: np.ndarray, scale: float, mz: np.ndarray, weights: np.ndarray) -> float:
     total, bins_a_th = np.float32(0), np.float32(scale)
     for peak in range(len(mz)):

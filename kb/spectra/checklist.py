@@ -13,7 +13,8 @@ from kb.spectra.annotation import (
     ORDINAL_MASK,
     label_peaks,
 )
-from kb.spectra.arrays import Peaks, kernel
+from kb.spectra.arrays import Peaks
+from kb.spectra.kernels import kernel, sum_of
 from kb.spectra.lookalikes import impurities
 from kb.spectra.peptides import Peptides
 
@@ -38,7 +39,7 @@ def _ladders(peaks: Peaks, peptides: Peptides, codes: np.ndarray) -> tuple[np.nd
     """The longest run of one series and charge; the share of the N- and C-terminal ions seen; and whether the
     tallest cleavage before P or after D is at least as tall as the mean cleavage, where there is such a site."""
     n = len(peaks.offsets) - 1
-    longest, observed, has_cleavages = np.zeros(n, np.int32), np.zeros(n), np.ones(n, np.bool_)
+    longest, observed, has_cleavages = np.zeros(n, np.int32), np.zeros(n), np.zeros(n, np.bool_)
     for row in range(n):
         letters = peptides.letters[peptides.offsets[row] : peptides.offsets[row + 1]]
         n_sites = len(letters) - 1
@@ -54,11 +55,13 @@ def _ladders(peaks: Peaks, peptides: Peptides, codes: np.ndarray) -> tuple[np.nd
             if letters[site] == _PROLINE or letters[site - 1] == _ASPARTATE:
                 tallest_favoured = max(tallest_favoured, heights[site])
             for side in range(2):
-                observed[row] += is_seen[side, :, site].any() / (2 * n_sites)
+                is_any = False
                 for charge in range(4):
+                    is_any |= is_seen[side, charge, site]
                     run = 0
                     while run < site and is_seen[side, charge, site - run]:
                         run += 1
                     longest[row] = max(longest[row], run)
-        has_cleavages[row] = tallest_favoured < 0 or tallest_favoured >= heights.sum() / n_sites > 0
+                observed[row] += is_any / (2 * n_sites)
+        has_cleavages[row] = tallest_favoured < 0 or tallest_favoured >= sum_of(heights) / n_sites > 0
     return longest, observed, has_cleavages

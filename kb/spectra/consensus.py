@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, per_row
+from kb.spectra.arrays import Peaks, frozen, in_parallel, per_row
+from kb.spectra.kernels import inner_part, kernel, part
 from kb.spectra.matching import Workspace, match, matched_dot, root_weights, scatter, workspace
 from kb.spectra.selection import keep, signal_to_noise, tallest
 
@@ -76,7 +77,7 @@ def _cluster(
                 is_used[rows[member]] = founders[member] == winner
 
 
-@kernel
+@part
 def _gather(
     work: Workspace,
     peaks: Peaks,
@@ -136,7 +137,7 @@ def _merge(
             out_mz[first + position], out_intensity[first + position] = means[peak], heights[peak] * scale
 
 
-@kernel
+@part
 def _vote(
     mz: np.ndarray,
     intensity: np.ndarray,
@@ -185,7 +186,7 @@ def _vote(
     return means[:count], averages[:count]
 
 
-@inner_kernel
+@inner_part
 def _rank(heights: np.ndarray, begin: int, by_height: np.ndarray, shares: np.ndarray) -> None:
     """Counting runs in vector registers, and on a few hundred peaks beats sorting. Of equal peaks the first leads."""
     for peak in range(len(heights)):
@@ -196,7 +197,7 @@ def _rank(heights: np.ndarray, begin: int, by_height: np.ndarray, shares: np.nda
         shares[begin + peak] = max(1 - rank / _RANKS_TO_ZERO, _LEAST_SHARE)
 
 
-@inner_kernel
+@inner_part
 def _index(mz: np.ndarray, begin: int, bins_a_th: float, firsts: np.ndarray) -> None:
     """For each m/z bin, the first peak that is in it or above."""
     for bin_ in range(len(firsts)):

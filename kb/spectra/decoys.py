@@ -15,9 +15,10 @@ import pyarrow.compute as pc
 from ingest.peptides.peptidoform import parse
 from ingest.peptides.unimod import N_TERMINUS, lookup
 from kb.spectra.annotation import ORDINAL_MASK, Annotations, ion_mz
-from kb.spectra.arrays import Column, Peaks, in_parallel, kernel, offsets_of, string_bytes
+from kb.spectra.arrays import Column, Peaks, in_parallel, offsets_of, string_bytes
 from kb.spectra.fingerprints import mix
 from kb.spectra.homology import SHARED_CLEAVAGES, Ladders, sequence_key, shared_cleavages
+from kb.spectra.kernels import first_from, kernel, part
 from kb.spectra.peptides import Peptides
 
 MAX_DRAWS = 30
@@ -122,13 +123,13 @@ def _draw(
                 sources[begin + place] = place
 
 
-@kernel
+@part
 def _resemblance(targets: Targets, ladder: np.ndarray, key: np.uint64) -> float:
     """The most cleavages shared with a target of like mass; 2 if the sequence is a target's."""
-    at = np.searchsorted(targets.sorted_keys, key)
+    at = first_from(targets.sorted_keys, key)
     if at < len(targets.sorted_keys) and targets.sorted_keys[at] == key:
         return 2.0
-    most, at = 0.0, np.searchsorted(targets.sorted_masses, ladder[-1] - _LIKE_MASS_DA)
+    most, at = 0.0, first_from(targets.sorted_masses, ladder[-1] - _LIKE_MASS_DA)
     while at < len(targets.sorted_masses) and targets.sorted_masses[at] <= ladder[-1] + _LIKE_MASS_DA:
         row = targets.by_mass[at]
         most = max(most, shared_cleavages(ladder, targets.ladders[targets.offsets[row] : targets.offsets[row + 1]]))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, kernel
+from kb.spectra.arrays import Peaks, frozen
+from kb.spectra.kernels import first_largest, kernel, part
 
 _LANDMARKS = 4
 
@@ -20,7 +21,7 @@ def spectrum_keys(peaks: Peaks, numbers: np.ndarray) -> np.ndarray:
     return _rounded(peaks, frozen(numbers, np.int64))
 
 
-@kernel
+@part
 def mix(state: np.uint64, value: np.uint64) -> np.uint64:
     """Fold a value into a hash, with SplitMix64's finaliser."""
     x = (np.uint64(state) ^ np.uint64(value)) + np.uint64(0x9E3779B97F4A7C15)
@@ -48,7 +49,7 @@ def _rounded(peaks: Peaks, numbers: np.ndarray) -> np.ndarray:
         key = mix(mix(np.uint64(0), np.uint64(numbers[row])), np.uint64(end - begin))
         intensity = peaks.intensity[begin:end].copy()
         for _ in range(min(_LANDMARKS, end - begin)):
-            tallest = intensity.argmax()
+            tallest = first_largest(intensity)
             intensity[tallest] = -1
             # Peptide fragments are rarest where this rounds, so a lost decimal seldom changes it.
             nominal = int(peaks.mz[begin + tallest] / 1.0005 + 0.5)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import frozen, inner_kernel, kernel
+from kb.spectra.arrays import frozen
 from kb.spectra.fingerprints import mix
+from kb.spectra.kernels import inner_part, kernel, part
 from kb.spectra.peptides import Peptides
 
 SHARED_CLEAVAGES = 0.5
@@ -24,7 +25,7 @@ class Ladders(NamedTuple):
         return cls(peptides.offsets, frozen(masses, np.float32), frozen(keys, np.uint64))
 
 
-@inner_kernel
+@inner_part
 def are_homologous(ladders: Ladders, a: int, b: int) -> bool:
     """The same sequence, or half of the shorter one's cleavages giving the same b or y ion in both."""
     offsets, masses = ladders.offsets, ladders.masses
@@ -35,14 +36,14 @@ def are_homologous(ladders: Ladders, a: int, b: int) -> bool:
     )
 
 
-@inner_kernel
+@inner_part
 def shared_cleavages(a: np.ndarray, b: np.ndarray) -> float:
     if len(a) > len(b):
         return _shared(b, a)
     return _shared(a, b)
 
 
-@inner_kernel
+@inner_part
 def _shared(shorter: np.ndarray, longer: np.ndarray) -> float:
     difference, n_sites = longer[-1] - shorter[-1], len(longer) - 1
     count = as_b = as_y = 0
@@ -58,7 +59,7 @@ def _shared(shorter: np.ndarray, longer: np.ndarray) -> float:
     return count / max(len(shorter) - 1, 1)
 
 
-@kernel
+@part
 def sequence_key(letters: np.ndarray) -> np.uint64:
     key = np.uint64(0)
     for letter in letters:

@@ -21,7 +21,8 @@ import pyarrow.compute as pc
 from ingest.peptides.masses import ISOTOPE, PROTON, WATER
 from ingest.peptides.peptidoform import modification_mass, parse
 from kb.spectra.annotation import AMMONIA, COLLISION, ELECTRON, PHOSPHORIC_ACID, Z_SHIFT
-from kb.spectra.arrays import Column, Peaks, frozen, kernel, per_row, whole
+from kb.spectra.arrays import Column, Peaks, frozen, per_row, whole
+from kb.spectra.kernels import first_from, kernel, part
 from kb.spectra.peptides import Peptides
 from kb.spectra.tolerance import labelling_tolerances
 
@@ -58,6 +59,13 @@ class Choices(NamedTuple):
     allowed: np.ndarray  # By kind and position.
     placed: np.ndarray  # The kind at each position, or -1.
     phosphate: int  # Its kind, or -1.
+    sites: np.ndarray  # The positions that allow any kind.
+    strides: np.ndarray  # What each kind adds to a state, and then the number of states.
+
+    @classmethod
+    def of(cls, masses: Any, counts: Any, allowed: np.ndarray, placed: np.ndarray, phosphate: int) -> "Choices":
+        sites, strides = np.flatnonzero(allowed.any(axis=0)), np.cumprod(np.append(1, counts + 1))
+        return cls(masses, counts, allowed, placed, phosphate, sites, strides)
 
 
 @lru_cache(maxsize=65536)
@@ -90,7 +98,7 @@ def choices(peptidoform: str) -> Choices | None:
     for kind, tag in enumerate(tags):
         allowed[kind, open_to[tag]], placed[sites[tag]] = True, kind
     masses, counts = np.array([modification_mass(tag) for tag in tags]), np.array([len(sites[tag]) for tag in tags])
-    return Choices(masses, counts, allowed, placed, tags.index("Phospho") if "Phospho" in tags else -1)
+    return Choices.of(masses, counts, allowed, placed, tags.index("Phospho") if "Phospho" in tags else -1)
 
 
 def site_probabilities(
@@ -116,11 +124,11 @@ def site_probabilities(
 
 
 @kernel
-def _peak_weights(mz: np.ndarray, intensity: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def peak_weights(mz: np.ndarray, intensity: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Each peak's f / c. The isotope of a taller peak has none: it would pass for a deamidated ion."""
     weights = np.zeros(len(mz))
     for peak in range(len(mz)):
-        first, last = np.searchsorted(mz, mz[peak] - WINDOW_TH / 2), np.searchsorted(mz, mz[peak] + WINDOW_TH / 2)
+        first, last = first_from(mz, mz[peak] - WINDOW_TH / 2), first_from(mz, mz[peak] + WINDOW_TH / 2)
         rank, is_isotope = 0, False
         for other in range(first, last):
             rank += intensity[other] >= intensity[peak]
@@ -131,8 +139,8 @@ def _peak_weights(mz: np.ndarray, intensity: np.ndarray, widths: np.ndarray) -> 
     return weights
 
 
-@kernel
-def _cleavage(
+@part
+def cleavage(
     mz: np.ndarray,
     widths: np.ndarray,
     weights: np.ndarray,
@@ -151,7 +159,7 @@ def _cleavage(
         for z in range(1, min(charge, MOST_CHARGES) + 1):
             chance = seen * (WHOLE_CHARGE if z == charge and z > 1 else FURTHER_CHARGE ** (z - 1))
             expected, best = (masses[end] + _SERIES[series, 1]) / z + PROTON, 0.0
-            for peak in range(np.searchsorted(mz, expected - 1), len(mz)):
+            for peak in range(first_from(mz, expected - 1), len(mz)):
                 if mz[peak] > expected + 1:
                     break
                 if abs(mz[peak] - expected) <= widths[peak]:
@@ -174,18 +182,19 @@ def posterior(
     own: Choices,
 ) -> float:
     """A state is how many of each kind are placed so far, as the digits of one number."""
-    widths = da + ppm * 1e-6 * mz.astype(np.float64)
-    weights, length, total = _peak_weights(mz, intensity, widths), len(masses), masses.sum()
-    strides = np.ones(len(own.counts) + 1, np.int64)
-    strides[1:] = np.cumprod(own.counts + 1)
+    widths, length = np.zeros(len(mz)), len(masses)
+    for peak in range(len(mz)):
+        widths[peak] = da + ppm * 1e-6 * mz[peak]
     bare, moved = np.zeros(length + 1), 0.0  # The mass up to each position, without what can move.
-    bare[1:] = np.cumsum(masses)
-    sites = np.flatnonzero(own.allowed.sum(axis=0))
+    for at in range(length):
+        bare[at + 1] = bare[at] + masses[at]
+    weights, total, strides, sites = peak_weights(mz, intensity, widths), bare[length], own.strides, own.sites
     for cut in range(1, length):
         if not sites[0] <= cut < sites[-1]:  # Every placement has these ions.
-            _cleavage(mz, widths, weights, (bare[cut], total - bare[cut]), (False, False), charge, activation, True)
-    sums = np.full(strides[-1], -np.inf)
-    sums[0], own_sum, own_state = 0.0, 0.0, 0
+            cleavage(mz, widths, weights, (bare[cut], total - bare[cut]), (False, False), charge, activation, True)
+    sums, own_sum, own_state = np.zeros(strides[-1]), 0.0, 0
+    for state in range(1, len(sums)):
+        sums[state] = -np.inf
     for at in range(sites[0], sites[-1] + 1):
         if own.placed[at] >= 0:
             own_state, moved = own_state + strides[own.placed[at]], moved + own.masses[own.placed[at]]
@@ -199,7 +208,7 @@ def posterior(
                 if kind == own.phosphate:
                     before, after = count > 0, count < own.counts[kind]
             if 0 < at < sites[-1] and sums[state] > -np.inf:
-                ratio = _cleavage(mz, widths, weights, (mass, total - mass), (before, after), charge, activation, False)
+                ratio = cleavage(mz, widths, weights, (mass, total - mass), (before, after), charge, activation, False)
                 sums[state] += ratio
                 own_sum += ratio if state == own_state else 0.0
     return float(min(1.0, np.exp(own_sum - sums[-1])))

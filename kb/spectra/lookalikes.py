@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel
+from kb.spectra.arrays import Peaks, frozen, in_parallel
 from kb.spectra.homology import Ladders, are_homologous
+from kb.spectra.kernels import kernel
 from kb.spectra.matching import match, matched_dot, root_weights, scatter, workspace
 from kb.spectra.peptides import Peptides
 from kb.spectra.selection import is_among_tallest

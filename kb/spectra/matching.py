@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, inner_kernel, kernel
+from kb.spectra.arrays import Peaks
+from kb.spectra.kernels import inner_part, kernel, part
 
 TABLE_MASK = 0xFFFF
 _NARROWEST_BIN = 0.04
@@ -21,7 +22,7 @@ class Workspace(NamedTuple):
     right: np.ndarray
 
 
-@kernel
+@part
 def workspace(offsets: np.ndarray) -> Workspace:
     """Room to gather any of the spectra with these offsets."""
     size = 1
@@ -35,13 +36,13 @@ def workspace(offsets: np.ndarray) -> Workspace:
     )
 
 
-@inner_kernel
+@inner_part
 def reach_of(mz: np.ndarray, da: float, ppm: float) -> float:
     """No peak of the spectrum matches further away than this."""
     return (da + ppm * 1e-6 * (mz[-1] if len(mz) else 0.0)) / max(1 - ppm * 1e-6, 1e-3) + 1e-9
 
 
-@inner_kernel
+@inner_part
 def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: bool) -> float:
     """Enter a spectrum in the table, or take it out again. Returns the bins in one Th."""
     reach = reach_of(mz, da, ppm)
@@ -52,7 +53,7 @@ def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: boo
     return scale
 
 
-@inner_kernel
+@inner_part
 def match(
     work: Workspace,
     scale: float,
@@ -89,7 +90,7 @@ def match(
     return n_pairs
 
 
-@inner_kernel
+@inner_part
 def partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: float, ppm: float) -> tuple[int, int]:
     """The range of scattered peaks within tolerance of an m/z whose bin is occupied."""
     value = np.float64(mz)
@@ -102,7 +103,7 @@ def partners(table: np.ndarray, scale: float, mz_a: np.ndarray, mz: float, da: f
     return low, high
 
 
-@inner_kernel
+@inner_part
 def _settle(
     work: Workspace,
     n_pairs: int,
@@ -141,7 +142,7 @@ def _settle(
     return n_pairs
 
 
-@inner_kernel
+@inner_part
 def matched_dot(work: Workspace, n_pairs: int, weights_a: np.ndarray, weights_b: np.ndarray) -> float:
     total = 0.0
     for pair in range(n_pairs):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, per_row
+from kb.spectra.arrays import Peaks, frozen, in_parallel, per_row
+from kb.spectra.kernels import inner_part, kernel, part
 from kb.spectra.matching import TABLE_MASK, partners, root_weights, scatter
 
 MEASURES = (
@@ -80,7 +81,7 @@ def measure_rows(
     return found
 
 
-@kernel
+@part
 def bench(size: int) -> Bench:
     return Bench(
         np.empty(size, np.int32),
@@ -95,7 +96,7 @@ def bench(size: int) -> Bench:
     )
 
 
-@inner_kernel
+@inner_part
 def compare(
     room: Bench,
     table: np.ndarray,
@@ -149,7 +150,7 @@ def compare(
     return True
 
 
-@inner_kernel
+@inner_part
 def _list_pairs(
     room: Bench,
     table: np.ndarray,
@@ -183,7 +184,7 @@ def _list_pairs(
     return count
 
 
-@inner_kernel
+@inner_part
 def _put_in_order(room: Bench, n_close: int) -> int:
     """Put first the pairs that share no peak, and return their number. The rest go by falling product, then by m/z."""
     left, right, products, errors, wanted_left, wanted_right = room[:6]
@@ -214,13 +215,13 @@ def _put_in_order(room: Bench, n_close: int) -> int:
     return n_alone
 
 
-@inner_kernel
+@inner_part
 def _release(room: Bench, first: int, end: int) -> None:
     for pair in range(first, end):
         room.taken_left[room.left[pair]] = room.taken_right[room.right[pair]] = False
 
 
-@inner_kernel
+@inner_part
 def _msrobin(
     room: Bench,
     n_alone: int,
@@ -270,7 +271,7 @@ def _msrobin(
     return best
 
 
-@inner_kernel
+@inner_part
 def _remembered_tail(tails: np.ndarray, k: int, n: int, level: int) -> float:
     if n > _MOST_REMEMBERED_PEAKS:
         return _log10_binomial_tail(k, n, (level + 1) / WINDOW_TH)
@@ -279,7 +280,7 @@ def _remembered_tail(tails: np.ndarray, k: int, n: int, level: int) -> float:
     return tails[level, n, k]
 
 
-@kernel
+@part
 def _log10_binomial_tail(k: int, n: int, p: float) -> float:
     if k < n * p - 30 * math.sqrt(n * p):
         return 0.0

@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from ingest.peptides.masses import PROTON, RESIDUE_MASSES, WATER
 from ingest.peptides.peptidoform import modification_mass
-from kb.spectra.arrays import Column, frozen, kernel, offsets_of, string_bytes
+from kb.spectra.arrays import Column, frozen, offsets_of, string_bytes
+from kb.spectra.kernels import kernel
 
 PHOSPHO, TMT, ITRAQ, OXIDATION = 1, 2, 4, 8
 _OPEN, _CLOSE, _DASH = b"[]-"

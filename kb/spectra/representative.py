@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel
+from kb.spectra.arrays import Peaks, frozen, in_parallel
+from kb.spectra.kernels import first_largest, kernel
 from kb.spectra.matching import match, matched_dot, root_weights, scatter, workspace
 
 # Cosines are summed as integers at the precision of float32 weights, so that equal means tie exactly.
@@ -36,7 +37,7 @@ def _choose(
     work = workspace(offsets[groups[start] : groups[stop] + 1])
     for group in range(start, stop):
         first, end = groups[group], groups[group + 1]
-        da = tolerances_da[first:end].max()
+        da = tolerances_da[first + first_largest(tolerances_da[first:end])]
         sums = np.zeros(end - first, np.int64)
         for a in range(first, end - 1):
             mz_a, weights_a = mz[offsets[a] : offsets[a + 1]], weights[offsets[a] : offsets[a + 1]]
@@ -48,6 +49,6 @@ def _choose(
                 sums[a - first] += units
                 sums[b - first] += units
             scatter(work.table, mz_a, da, 0.0, False)
-        chosen[group] = first + sums.argmax()
+        chosen[group] = first + first_largest(sums)
         if end - first > 1:
-            means[group] = sums.max() / _UNIT / (end - first - 1)
+            means[group] = sums[chosen[group] - first] / _UNIT / (end - first - 1)

@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, frozen, in_parallel, kernel, offsets_of, per_row
+from kb.spectra.arrays import Peaks, frozen, in_parallel, offsets_of, per_row
+from kb.spectra.kernels import kernel, part
 
 
 def keep(peaks: Peaks, is_kept: np.ndarray) -> Peaks:
     """The same spectra with only the flagged peaks."""
-    return Peaks.from_numpy(*_compact(peaks, frozen(is_kept, np.bool_)))
+    size = np.count_nonzero(is_kept)
+    offsets, (mz, intensity) = np.zeros(len(peaks.offsets), np.int64), np.empty((2, size + 1), np.float32)
+    _compact(peaks, frozen(is_kept, np.bool_), offsets, mz, intensity)
+    return Peaks.from_numpy(offsets, mz[:size], intensity[:size])
 
 
 def take(peaks: Peaks, rows: np.ndarray) -> Peaks:
@@ -43,7 +47,7 @@ def signal_to_noise(peaks: Peaks) -> np.ndarray:
     return ratios
 
 
-@kernel
+@part
 def kth_smallest(values: np.ndarray, k: int) -> float:
     """Hoare's selection. It leaves smaller values before position k and larger ones after it."""
     low, high = 0, len(values) - 1
@@ -78,7 +82,9 @@ def _flag_tallest(
             count += flags[peak]
         if count > n:
             cut = kth_smallest(eligible[:count], count - n)
-            n_equal = (eligible[count - n : count] == cut).sum()
+            n_equal = 0
+            for at in range(count - n, count):
+                n_equal += eligible[at] == cut
             for peak in range(begin, end):
                 if flags[peak] and intensity[peak] == cut:
                     n_equal -= 1
@@ -88,16 +94,13 @@ def _flag_tallest(
 
 
 @kernel
-def _compact(peaks: Peaks, is_kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    size = is_kept.sum() + 1
-    offsets, mz, intensity = np.zeros_like(peaks.offsets), np.empty(size, np.float32), np.empty(size, np.float32)
+def _compact(peaks: Peaks, is_kept: np.ndarray, offsets: np.ndarray, mz: np.ndarray, intensity: np.ndarray) -> None:
     count = 0
     for row in range(len(offsets) - 1):
         for peak in range(peaks.offsets[row], peaks.offsets[row + 1]):
             mz[count], intensity[count] = peaks.mz[peak], peaks.intensity[peak]
             count += is_kept[peak]
         offsets[row + 1] = count
-    return offsets, mz[:count], intensity[:count]
 
 
 @kernel

@@ -10,7 +10,8 @@ import numpy as np
 
 from ingest.peptides.masses import ISOTOPE, PROTON, WATER
 from kb.spectra.annotation import AMMONIA, ELECTRON, Z_SHIFT
-from kb.spectra.arrays import Peaks, frozen, in_parallel, inner_kernel, kernel, per_row
+from kb.spectra.arrays import Peaks, frozen, in_parallel, per_row
+from kb.spectra.kernels import first_from, first_largest, inner_part, kernel, sum_of
 from kb.spectra.peptides import Peptides
 
 LEAST_SHIFT_DA = 0.5
@@ -30,11 +31,11 @@ def is_shifted(peaks: Peaks, peptides: Peptides, shifts: Any, activation: Any, i
     return found
 
 
-@inner_kernel
+@inner_part
 def _error(mz: np.ndarray, expected: float, width: float) -> float:
     """Of the nearest peak; NaN if none is within the width."""
     best = np.nan
-    for peak in range(np.searchsorted(mz, expected - width), len(mz)):
+    for peak in range(first_from(mz, expected - width), len(mz)):
         if mz[peak] > expected + width:
             break
         if not abs(best) <= abs(mz[peak] - expected):
@@ -57,7 +58,7 @@ def _find(
         shift, masses = shifts[row], peptides.masses[peptides.offsets[row] : peptides.offsets[row + 1]]
         if not abs(shift) >= LEAST_SHIFT_DA:
             continue
-        mz, length, total = peaks.mz[peaks.offsets[row] : peaks.offsets[row + 1]], len(masses), masses.sum()
+        mz, length, total = peaks.mz[peaks.offsets[row] : peaks.offsets[row + 1]], len(masses), sum_of(masses)
         ends = (AMMONIA, Z_SHIFT) if activation[row] == ELECTRON else (0.0, WATER)
         # For each site: shifted less unshifted ions among those that hold it, and the shifted ones' errors.
         leads, n_shifted, offsets = np.zeros(length), np.zeros(length), np.zeros(length)
@@ -78,7 +79,7 @@ def _find(
                         leads[site] += 1
                         n_shifted[site] += 1
                         offsets[site] += moved + shift - spacing
-        site = int(np.argmax(leads))
+        site = first_largest(leads)
         if is_ion_trap[row]:
             found[row] = leads[site] >= _ION_TRAP_LEAD
         elif leads[site] >= _LEAD:

@@ -1,38 +1,83 @@
-"""Similarity of spectrum i of one set to spectrum i of another."""
+"""The cosines of pairs of spectra."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kb.spectra.arrays import Peaks, in_parallel, kernel, per_row
-from kb.spectra.matching import match, matched_dot, root_weights, scatter, workspace
+from kb.spectra.arrays import Peaks, frozen, in_parallel, per_row
+from kb.spectra.kernels import first_from, inner_kernel, kernel
+from kb.spectra.matching import TABLE_MASK, Workspace, match, matched_dot, root_weights, scatter
+
+
+class Shelf(NamedTuple):
+    """Spectra in any order, each from its begin to its end."""
+
+    begins: np.ndarray
+    ends: np.ndarray
+    mz: np.ndarray
+    intensity: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, peaks: Peaks) -> "Shelf":
+        offsets = np.array(peaks.offsets)
+        return cls(offsets[:-1], offsets[1:], peaks.mz, peaks.intensity, frozen(root_weights(peaks), np.float32))
 
 
 def cosine(a: Peaks, b: Peaks, da: Any, ppm: Any = 0.0) -> np.ndarray:
-    """Square-root intensities, unit norm, peaks matched one to one."""
-    n = a.n_spectra
-    scores = np.zeros(n)
-    tolerances = per_row(da, n, np.float64), per_row(ppm, n, np.float64)
-    in_parallel(_dots, n, a, root_weights(a), b, root_weights(b), *tolerances, scores, min_rows=4096)
+    """Of spectrum i of each: square-root intensities, unit norm, peaks matched one to one."""
+    rows = np.arange(a.n_spectra)
+    return cosine_at(Shelf.of(a), rows, Shelf.of(b), rows, da, ppm)
+
+
+def cosine_at(a: Shelf, rows_a: np.ndarray, b: Shelf, rows_b: np.ndarray, da: Any, ppm: Any) -> np.ndarray:
+    n, room = len(rows_a), int((b.ends[rows_b] - b.begins[rows_b]).max(initial=0)) + 1
+    scores, order = np.zeros(n), np.argsort(rows_a)
+    arguments = a, rows_a, b, rows_b, per_row(da, n, np.float64), per_row(ppm, n, np.float64), scores
+
+    def some(start: int, stop: int) -> None:
+        work = Workspace(np.zeros(TABLE_MASK + 1, np.int32), *np.empty((3, room), np.int32))
+        _dots(order[start:stop], work, *arguments)
+
+    in_parallel(some, n, min_rows=4096)
     return scores
 
 
+def places_of(ascending: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """-1 for a key that is not there."""
+    places = np.empty(len(keys), np.int64)
+    _find(ascending, frozen(keys, np.uint64), places)
+    return places
+
+
 @kernel
+def _find(ascending: np.ndarray, keys: np.ndarray, places: np.ndarray) -> None:
+    for row in range(len(keys)):
+        at = first_from(ascending, keys[row])
+        places[row] = at if at < len(ascending) and ascending[at] == keys[row] else -1
+
+
+@inner_kernel
 def _dots(
-    start: int,
-    stop: int,
-    a: Peaks,
-    weights_a: np.ndarray,
-    b: Peaks,
-    weights_b: np.ndarray,
+    pairs: np.ndarray,
+    work: Workspace,
+    a: Shelf,
+    rows_a: np.ndarray,
+    b: Shelf,
+    rows_b: np.ndarray,
     da: np.ndarray,
     ppm: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    work = workspace(b.offsets[start : stop + 1])
-    for row in range(start, stop):
-        in_a, in_b = slice(a.offsets[row], a.offsets[row + 1]), slice(b.offsets[row], b.offsets[row + 1])
-        scale = scatter(work.table, a.mz[in_a], da[row], ppm[row], True)
-        n_pairs = match(work, scale, a.mz[in_a], weights_a[in_a], b.mz[in_b], weights_b[in_b], da[row], ppm[row])
-        scores[row] = min(1.0, matched_dot(work, n_pairs, weights_a[in_a], weights_b[in_b]))
-        scatter(work.table, a.mz[in_a], da[row], ppm[row], False)
+    """Neighbouring pairs that have one first spectrum scatter it once."""
+    at = 0
+    while at < len(pairs):
+        row, its_da, its_ppm = rows_a[pairs[at]], da[pairs[at]], ppm[pairs[at]]
+        mz, weights = a.mz[a.begins[row] : a.ends[row]], a.weights[a.begins[row] : a.ends[row]]
+        scale = scatter(work.table, mz, its_da, its_ppm, True)
+        while at < len(pairs) and (rows_a[pairs[at]], da[pairs[at]], ppm[pairs[at]]) == (row, its_da, its_ppm):
+            other = slice(b.begins[rows_b[pairs[at]]], b.ends[rows_b[pairs[at]]])
+            n_pairs = match(work, scale, mz, weights, b.mz[other], b.weights[other], its_da, its_ppm)
+            scores[pairs[at]] = min(1.0, matched_dot(work, n_pairs, weights, b.weights[other]))
+            at += 1
+        scatter(work.table, mz, its_da, its_ppm, False)

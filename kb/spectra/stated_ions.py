@@ -18,7 +18,8 @@ from kb.spectra.annotation import (
     label_peaks,
     labels,
 )
-from kb.spectra.arrays import Column, Peaks, frozen, kernel, offsets_of, whole
+from kb.spectra.arrays import Column, Peaks, frozen, offsets_of, whole
+from kb.spectra.kernels import kernel
 from kb.spectra.peptides import Peptides
 
 # An annotation stands if its ion is this near its peak. Assay tables round, and ion traps err.

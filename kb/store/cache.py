@@ -21,7 +21,7 @@ from kb.folders import takes_files as takes_files
 
 MAX_BYTES = 10 * 10**9
 MAX_IDLE_SECONDS = 30 * 24 * 3600
-_KINDS = ("index", "site", "upgraded", "scratch")
+_KINDS = ("index", "site", "upgraded", "empty", "scratch")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Open a knowledge base to read, or to change it all or not at all."""
 
+import hashlib
 import logging
 import os
 import re
@@ -9,13 +10,16 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from pathlib import Path
 
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
-from kb import resources
+from kb import __version__, resources
+from kb.bundled import bundled_folder
+from kb.settings import Settings
 from kb.store import cache, migrations
 from kb.store.copies import copy_unlocked, file_state
 
@@ -178,6 +182,18 @@ def _create(path: Path) -> bool:
 
 
 def _write_empty(path: Path) -> None:
+    """Installing the views takes a second, so the user's cache keeps an empty file to copy."""
+    name, sources = "empty.duckdb", sorted(bundled_folder("sql").rglob("*.*"))
+    definitions = hashlib.sha256(b"".join(each.read_bytes() for each in sources)).hexdigest()
+    key = __version__, duckdb.__version__, definitions, [each.metadata for each in fields(Settings)]
+    with (
+        cache.cached("empty", key, lambda own: _define(own / name), lambda own: (own / name).is_file()) as folder,
+        shutil.copyfile(folder / name, path).open("r+b") as file,
+    ):
+        os.fsync(file.fileno())
+
+
+def _define(path: Path) -> None:
     with _attach(path, f"storage_version '{STORAGE_VERSION}'") as con:
         con.begin()
         migrations.initialise(con)

@@ -24,7 +24,7 @@ def initialise(con: Connection) -> None:
 
 def stored_version(con: Connection, path: Path) -> int:
     try:
-        row = con.execute("select version from format_version").fetchone()
+        row = next(iter(con.execute("select version from format_version").fetchall()), None)
     except (duckdb.CatalogException, duckdb.BinderException):
         row = None
     if row is None:

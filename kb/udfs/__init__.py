@@ -5,7 +5,9 @@ The kernels are imported at the first call, since most queries make none.
 """
 
 import inspect
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Container
+from functools import cache
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -38,6 +40,7 @@ def _tolerance(default: str) -> Parameter:
 
 _PRECURSOR = Parameter("peptidoform", "varchar"), Parameter("charge", "integer")
 _PAIR = *_spectrum("_a"), *_spectrum("_b"), _tolerance("0.05Da")
+_KEYS = Parameter("peaks_key_a", "ubigint"), Parameter("peaks_key_b", "ubigint")
 _FRAGMENTATION = Parameter("fragmentation", "varchar", "'HCD'")
 
 UDFS = (
@@ -67,6 +70,14 @@ UDFS = (
     Udf("entropy_similarity", _PAIR, "double", "Weighted entropy similarity (Li 2021), from 0 to 1."),
     Udf("spectral_angle", _PAIR, "double", "1 − 2·acos(cosine)/π."),
     Udf("matched_peaks", _PAIR, "integer", "The number of peaks matched one to one."),
+    Udf(
+        "similarity",
+        (*_KEYS, Parameter("measure", "varchar", "'cosine'"), _PAIR[4]),
+        "double",
+        "Of two stored spectra, by their `peaks_key`: the `measure` is cosine, dot_bias, msrobin, coss_cosine, "
+        "entropy_similarity, spectral_angle or matched_peaks. Null where "
+        "peaks were not kept. On many pairs the cosine is several times as fast as with lists.",
+    ),
     Udf("signal_to_noise", _spectrum(), "double", "The mean of the 2nd to 6th tallest peaks over the median."),
     Udf(
         "annotate_peaks",
@@ -85,29 +96,41 @@ UDFS = (
 
 def register_udfs(con: Connection) -> None:
     """Load SpectraKB's SQL functions into any DuckDB connection. Nothing is written to its database."""
-    reuse_large_blocks()
     listing = "select function_name from duckdb_functions() where starts_with(function_name, '_kb_')"
-    present = {name for (name,) in con.execute(listing).fetchall()}
+    add_udfs(con, {name for (name,) in con.execute(listing).fetchall()})
+
+
+def add_udfs(con: Connection, present: Container[str] = ()) -> None:
+    """Listing a connection's functions takes as long as opening it, and a new one has none of ours."""
+    reuse_large_blocks()
     for udf in UDFS:
+        declared = ", ".join(p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters)
+        passed = ", ".join(f"{p.name}::{p.type}" for p in udf.parameters)
         if f"_kb_{udf.name}" not in present:
             con.create_function(
                 f"_kb_{udf.name}",
-                _deferred(udf),
+                _deferred(udf, weakref.ref(con)),
                 [con.sqltype(parameter.type) for parameter in udf.parameters],
                 con.sqltype(udf.returns),
                 type=PythonUDFType.ARROW,
                 null_handling=FunctionNullHandling.SPECIAL,
             )
-        declared = ", ".join(p.name if p.default is None else f"{p.name} := {p.default}" for p in udf.parameters)
-        passed = ", ".join(f"{p.name}::{p.type}" for p in udf.parameters)
-        con.execute(f"create or replace temp macro {udf.name}({declared}) as _kb_{udf.name}({passed})")
+        con.execute(f"create or replace temp macro {udf.name}({declared}) as _kb_{udf.name}({passed})").fetchall()
 
 
-def _deferred(udf: Udf) -> Callable[..., pa.Array]:
+def _deferred(udf: Udf, con: "weakref.ref[Connection]") -> Callable[..., pa.Array]:
+    """The connection holds the function, which must not hold it in turn, or the file would stay locked."""
+
+    @cache
+    def body() -> Callable[..., Any]:
+        from kb.udfs import functions
+
+        return functions.body_of(udf.name, con)
+
     def call(*columns: Any) -> pa.Array:
         from kb.udfs import functions
 
-        return functions.evaluate(udf.name, columns)
+        return functions.evaluate(body(), columns)
 
     # DuckDB counts a function's parameters.
     declared = [inspect.Parameter(each.name, inspect.Parameter.POSITIONAL_ONLY) for each in udf.parameters]

@@ -10,7 +10,8 @@ from ingest.errors import UserError
 from ingest.peptides.notations import canonical
 from kb.names import fragmentation_named
 from kb.spectra.annotation import activations
-from kb.spectra.arrays import Peaks, kernel, list_values
+from kb.spectra.arrays import Peaks, list_values
+from kb.spectra.kernels import kernel
 from kb.spectra.peptides import Peptides
 from kb.spectra.tolerance import Tolerance
 

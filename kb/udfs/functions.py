@@ -1,29 +1,39 @@
 """The bodies of the SQL functions. Each takes whole columns without nulls."""
 
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
+from kb.names import one_of
 from kb.settings import Settings
 from kb.spectra import annotation, measures, peptides, selection, similarity
 from kb.spectra import consensus as merging
 from kb.spectra.arrays import Column, Peaks, list_values, offsets_of, whole
 from kb.spectra.fingerprints import peaks_keys
 from kb.udfs import arguments
+from kb.udfs.stored import NOT_STORED, StoredPeaks, peaks_at
+
+_MEASURES = ("cosine", "dot_bias", "msrobin", "coss_cosine", "entropy_similarity", "spectral_angle", "matched_peaks")
 
 
-def evaluate(name: str, columns: Sequence[Column]) -> pa.Array:
+def body_of(name: str, con: "weakref.ref[Connection]") -> Callable[..., Any]:
+    return partial(_by_key, StoredPeaks(con)) if name == "similarity" else globals()[name]
+
+
+def evaluate(body: Callable[..., Any], columns: Sequence[Column]) -> pa.Array:
     """A row with a null argument gives null."""
     arrays = [whole(each) for each in columns]
     if not any(array.null_count for array in arrays):
-        return pa.array(globals()[name](*arrays), from_pandas=True)
+        return pa.array(body(*arrays), from_pandas=True)
     is_complete = reduce(pc.and_, (array.is_valid() for array in arrays))
-    results = evaluate(name, [array.filter(is_complete) for array in arrays])
+    results = evaluate(body, [array.filter(is_complete) for array in arrays])
     complete = is_complete.to_numpy(zero_copy_only=False)
     return results.take(pa.array(np.cumsum(complete) - 1, mask=~complete))
 
@@ -95,6 +105,23 @@ def shifted_cosine(*columns: pa.Array) -> Any:
     if not np.isfinite(shift.to_numpy()).all():
         raise UserError("A mass shift must be a finite number.")
     return _measure(measures.COSINE, *pair, tolerance, shifts=shift, charges=arguments.charges(charge))
+
+
+def _by_key(stored: StoredPeaks, key_a: pa.Array, key_b: pa.Array, measure: pa.Array, tolerance: pa.Array) -> Any:
+    shelf, places = stored.shelved(np.concatenate([key_a.to_numpy(), key_b.to_numpy()]))
+    (a, b), named = places.reshape(2, -1), measure.dictionary_encode()
+    scores, is_stored = np.full(len(a), np.nan), (a != NOT_STORED) & (b != NOT_STORED)
+    for number, name in enumerate(named.dictionary.to_pylist()):
+        one_of("measure", name, _MEASURES)
+        rows = np.flatnonzero(is_stored & (named.indices.to_numpy() == number))
+        if name == "cosine":
+            da, ppm = arguments.tolerances(tolerance)
+            scores[rows] = similarity.cosine_at(shelf, a[rows], shelf, b[rows], da[rows], ppm[rows])
+        else:
+            pair = peaks_at(shelf, a[rows]), peaks_at(shelf, b[rows])
+            lists = [each.as_lists(values) for each in pair for values in (each.mz, each.intensity)]
+            scores[rows] = globals()[name](*lists, tolerance.take(rows))
+    return scores
 
 
 def signal_to_noise(mz: pa.Array, intensity: pa.Array) -> Any:

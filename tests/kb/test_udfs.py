@@ -3,7 +3,7 @@ import pytest
 
 from kb import UserError, register_udfs
 from kb.udfs import UDFS
-from tests.handmade import ladder
+from tests.handmade import ladder, rows
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +80,7 @@ def test_worked_examples(ask, call, expected):
     assert ask(f"select {call}") == [expected if isinstance(expected, list) else pytest.approx(expected, abs=1e-4)]
 
 
-@pytest.mark.parametrize("udf", UDFS, ids=lambda udf: udf.name)
+@pytest.mark.parametrize("udf", [udf for udf in UDFS if udf.name != "similarity"], ids=lambda udf: udf.name)
 def test_every_function_takes_nulls_and_empty_spectra(ask, udf):
     samples = {"float[]": "[]", "float[][]": "[[], null]", "varchar": "'PEPK'", "integer": "2", "double": "1"}
     given = [f"if(n = 1, null, {samples[p.type]})" for p in udf.parameters if p.default is None]
@@ -100,3 +100,39 @@ def test_consensus_is_an_aggregate_in_any_order(ask):
         [10_000, 5_000],
         2,
     )
+
+
+@pytest.mark.parametrize("measure", ["cosine", "msrobin", "matched_peaks"])
+def test_a_similarity_by_key_is_that_of_the_lists(built, measure):
+    query = f"""
+        select count(*), count(by_key), countif(by_key > 0), countif(by_key is distinct from own)
+        from (
+            select
+                similarity(a.peaks_key, b.peaks_key, '{measure}', if(a.scan % 2, '20ppm', '0.3Da')) as by_key,
+                {measure}(a.mz, a.intensity, b.mz, b.intensity, if(a.scan % 2, '20ppm', '0.3Da')) as own
+            from spectra as a join library_entries as b on a.spectrum_id % 3000 = b.precursor_id % 3000
+        )
+    """
+    ((n_pairs, n_stored, n_alike, n_unequal),) = rows(built, query)
+    assert n_pairs > n_stored > n_alike > 1000 and n_unequal == 0
+
+
+def test_keys_are_found_in_every_attached_file_and_a_wrong_one_is_refused(built, base, tmp_path):
+    built.export(tmp_path / "library.mgf")
+    base.import_library(tmp_path / "library.mgf", "cut", top_peaks=20)
+    query = """
+        select min(similarity(ours.peaks_key, theirs.peaks_key, measure := 'matched_peaks'))
+        from library_entries as ours join other.library_entries as theirs using (peptidoform, charge)
+        where len(ours.mz) = 20
+    """
+    with base.connect() as con:
+        assert con.execute("select min(similarity(peaks_key, peaks_key)) from library_entries").fetchall() == [
+            (pytest.approx(1),)
+        ]
+        con.execute(f"attach '{built.path}' as other (read_only)")
+        assert con.execute(query).fetchall() == [(20,)]
+    for call, message in (("spectrum_id, 1", "not `spectrum_id`"), ("peaks_key, peaks_key, 'dot'", "measure")):
+        with pytest.raises(UserError, match=message):
+            built.sql(f"select similarity({call}) from spectra")
+    base.connect().execute("select similarity(peaks_key, peaks_key) from library_entries").fetchall()
+    base.remove(library="cut")  # A connection that was dropped holds no lock.

@@ -6,8 +6,9 @@ import numpy as np
 
 from kb.search.index import Index
 from kb.spectra.annotation import PROTON, WATER
-from kb.spectra.arrays import frozen, in_parallel, kernel
+from kb.spectra.arrays import frozen, in_parallel
 from kb.spectra.homology import Ladders
+from kb.spectra.kernels import kernel, part
 from kb.spectra.measures import Prepared
 
 MOST_FRAGMENTS, FEWEST_FRAGMENTS, SHORTEST_ION = 12, 3, 3
@@ -34,7 +35,7 @@ class Assays(NamedTuple):
         return cls(entries, frozen(index.precursor_mz[entries], np.float64), charges, mz, weights)
 
 
-@kernel
+@part
 def backbone_ions(ladders: Ladders, entry: int, charge: int, shortest: int) -> np.ndarray:
     """Singly charged, and doubly too where the precursor has more than one charge."""
     sums = ladders.masses[ladders.offsets[entry] : ladders.offsets[entry + 1]].astype(np.float64)

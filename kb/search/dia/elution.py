@@ -7,8 +7,8 @@ import numpy as np
 from kb.search.dia.assays import FEWEST_FRAGMENTS, MOST_FRAGMENTS, Assays, backbone_ions
 from kb.search.dia.windows import Cloud, Stretch
 from kb.spectra.annotation import ISOTOPE
-from kb.spectra.arrays import kernel
 from kb.spectra.homology import Ladders
+from kb.spectra.kernels import kernel, part
 
 APEXES = 3
 MEASURES = (
@@ -55,7 +55,7 @@ class Traces(NamedTuple):
     errors: np.ndarray  # In ppm, where there is a height.
 
 
-@kernel
+@part
 def _extract(
     cloud: Cloud, is_taken: np.ndarray, mz: float, reach: tuple[float, float, float], traces: Traces, row: int
 ) -> None:
@@ -70,7 +70,7 @@ def _extract(
             heights[scan], errors[scan] = cloud.intensity[peak], (cloud.mz[peak] / centre - 1) * 1e6
 
 
-@kernel
+@part
 def _room(stretch: Stretch) -> tuple[Traces, Traces]:
     shape = MOST_FRAGMENTS, len(stretch.seconds)
     n_surveys = stretch.nearest_surveys.max() + 1 if len(stretch.nearest_surveys) else 0
@@ -81,7 +81,7 @@ def _room(stretch: Stretch) -> tuple[Traces, Traces]:
     )
 
 
-@kernel
+@part
 def _extract_all(
     stretch: Stretch, is_taken: np.ndarray, assays: Assays, row: int, reach: Reach, fragments: Traces, surveys: Traces
 ) -> int:
@@ -161,7 +161,7 @@ def compete(
     return found, drawn
 
 
-@kernel
+@part
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:
     """Pearson's, or 0 where that is negative or has no value."""
     sum_a = sum_b = squares_a = squares_b = products = 0.0
@@ -178,7 +178,7 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
     return max(products - sum_a * sum_b / len(a), 0.0) / np.sqrt(spreads) if spreads > 1e-18 else 0.0
 
 
-@kernel
+@part
 def _measure(
     stretch: Stretch,
     assays: Assays,
@@ -256,7 +256,7 @@ def _measure(
             found[SURVEY_ERROR] = abs(found[PRECURSOR_PPM]) / allowed
 
 
-@kernel
+@part
 def _measure_survey(
     surveys: Traces, scans: np.ndarray, profile: np.ndarray, bell: np.ndarray, mass: float, found: np.ndarray
 ) -> None:

@@ -130,7 +130,7 @@ def test_real_spectra_err_no_more_than_stated(base, shared, name):
             if abs(true - other) <= 3:
                 positions = np.arange(len(masses) + 1)
                 allowed, placed = np.isin(positions, (true, other))[None], np.where(positions == true, 0, -1)
-                own = model.Choices(np.array([42.0106]), np.array([1]), allowed, placed, -1)
+                own = model.Choices.of(np.array([42.0106]), np.array([1]), allowed, placed, -1)
                 found.append(model.posterior(*spectrum, *((0.5, 0.0) if is_ion_trap else (0.01, 20.0)), masses, own))
     errors = np.minimum(found, 1 - np.array(found))
     for low, high in ((0, 0.05), (0.05, 0.25)):
