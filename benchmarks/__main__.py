@@ -10,6 +10,7 @@ from benchmarks.running import kb
 NAMES = (
     "first_use",
     "reading",
+    "mzml_readers",
     "cosine",
     "search",
     "large_search",

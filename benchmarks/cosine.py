@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection as Connection
 from benchmarks.studies import built
 from kb import KnowledgeBase
 
-PEER_PAIRS, TOLERANCE_DA = 20_000, 0.05
+PEER_PAIRS, TOLERANCE_DA = 50_000, 0.05
 
 
 def measure(folder: Path, scale: float) -> None:

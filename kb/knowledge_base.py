@@ -438,6 +438,8 @@ class KnowledgeBase:
         """A read-only DuckDB connection with the spectral functions loaded. Writers wait until it is closed."""
         with self._resources.applied():
             con = connection.open_read_only(self.path)
+        # With less room for a result's rows, one thread waits for another whose rows come first.
+        con.execute("set streaming_buffer_size = '64MB'")
         add_udfs(con)
         return con
 

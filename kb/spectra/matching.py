@@ -48,8 +48,11 @@ def scatter(table: np.ndarray, mz: np.ndarray, da: float, ppm: float, is_on: boo
     reach = reach_of(mz, da, ppm)
     scale = 1 / max(reach, _NARROWEST_BIN)
     for peak in range(len(mz) - 1, -1, -1):
-        for bin_ in range(int((mz[peak] - reach) * scale), int((mz[peak] + reach) * scale) + 1):
-            table[bin_ & TABLE_MASK] = peak + 1 if is_on else 0
+        value, mark = mz[np.uint64(peak)], peak + 1 if is_on else 0
+        low, high = int((value - reach) * scale), int((value + reach) * scale)
+        # A bin is as wide as the reach or wider, so these are all. A loop over them would be mispredicted.
+        table[np.uint64(low & TABLE_MASK)] = table[np.uint64(min(low + 1, high) & TABLE_MASK)] = mark
+        table[np.uint64(high & TABLE_MASK)] = table[np.uint64(max(high - 1, low) & TABLE_MASK)] = mark
     return scale
 
 
@@ -68,7 +71,7 @@ def match(
     table, hits, left, right = work
     n_hits = 0
     for j in range(len(mz_b)):
-        hits[n_hits] = j
+        hits[np.uint64(n_hits)] = j
         n_hits += table[np.uint64(int(mz_b[j] * scale) & TABLE_MASK)] != 0
     # A run of peaks that compete for partners is settled together; most runs are one pair.
     n_pairs = run_start = run_low = run_high = run_choices = 0

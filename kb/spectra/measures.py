@@ -170,7 +170,7 @@ def _list_pairs(
     for charge in range(max_charge + 1 if shift != 0 else 1):
         offset, n_hits = shift / charge if charge else 0.0, 0
         for j in range(len(mz_b)):
-            hits[n_hits] = j
+            hits[np.uint64(n_hits)] = j
             n_hits += table[np.uint64(int((mz_b[j] + offset) * scale) & TABLE_MASK)] != 0
         for hit in range(n_hits):
             j = hits[hit]

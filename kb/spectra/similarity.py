@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kb.spectra.arrays import Peaks, frozen, in_parallel, per_row
-from kb.spectra.kernels import first_from, inner_kernel, kernel
+from kb.spectra.kernels import first_from, inner_kernel
 from kb.spectra.matching import TABLE_MASK, Workspace, match, matched_dot, root_weights, scatter
 
 
@@ -31,6 +31,9 @@ def cosine(a: Peaks, b: Peaks, da: Any, ppm: Any = 0.0) -> np.ndarray:
 
 
 def cosine_at(a: Shelf, rows_a: np.ndarray, b: Shelf, rows_b: np.ndarray, da: Any, ppm: Any) -> np.ndarray:
+    """The cosine is the same both ways to the last bit, so the side that repeats more is the one to scatter."""
+    if np.count_nonzero(np.diff(np.sort(rows_b))) < np.count_nonzero(np.diff(np.sort(rows_a))):
+        a, rows_a, b, rows_b = b, rows_b, a, rows_a
     n, room = len(rows_a), int((b.ends[rows_b] - b.begins[rows_b]).max(initial=0)) + 1
     scores, order = np.zeros(n), np.argsort(rows_a)
     arguments = a, rows_a, b, rows_b, per_row(da, n, np.float64), per_row(ppm, n, np.float64), scores
@@ -50,10 +53,15 @@ def places_of(ascending: np.ndarray, keys: np.ndarray) -> np.ndarray:
     return places
 
 
-@kernel
+@inner_kernel
 def _find(ascending: np.ndarray, keys: np.ndarray, places: np.ndarray) -> None:
     for row in range(len(keys)):
-        at = first_from(ascending, keys[row])
+        # Hashes are spread evenly, so a key's size nearly gives its place.
+        low = high = min(int(keys[row] / 2.0**64 * len(ascending)), len(ascending))
+        step = 64
+        while (low > 0 and ascending[low - 1] >= keys[row]) or (high < len(ascending) and ascending[high] < keys[row]):
+            low, high, step = max(low - step, 0), min(high + step, len(ascending)), 2 * step
+        at = low + first_from(ascending[low:high], keys[row])
         places[row] = at if at < len(ascending) and ascending[at] == keys[row] else -1
 
 
