@@ -89,10 +89,7 @@ def _entry(fields: dict[str, str], rt_unit: str | None) -> Entry:
     name = _NAME.match(fields.get("name", ""))
     kind = _FRAGMENTATION.search(fields.get("fullname") or f"({fields.get('frag')})")
     charge, time = int(name[2]) if name else 0, _TIME.fullmatch(fields.get("rt", ""))
-    mz, weight = (
-        float((text or "0").replace(",", "."))
-        for text in (fields.get("precursormz") or fields.get("parent"), _weight(fields))
-    )
+    mz = _decimal(fields.get("precursormz") or fields.get("parent")) or _decimal(_weight(fields)) / max(charge, 1)
     rt, unit = (
         (float(time[1]), {"m": "minutes", "s": "seconds"}.get((time[2] or "")[:1].lower(), rt_unit))
         if time
@@ -102,7 +99,7 @@ def _entry(fields: dict[str, str], rt_unit: str | None) -> Entry:
     return Entry(
         peptide(name[1], fields.get("mods"), fields.get("proforma")) if name else NO_PEPTIDE,
         charge,
-        known(mz or weight / max(charge, 1)),
+        known(mz),
         fields.get("protein", ""),
         fields.get("remark", "").upper().startswith("DECOY"),
         int(fields.get("nreps", "1").partition("/")[0] or 1),
@@ -115,10 +112,14 @@ def _entry(fields: dict[str, str], rt_unit: str | None) -> Entry:
     )
 
 
+def _decimal(text: str | None) -> float:
+    return float(text.replace(",", ".")) if text else 0.0
+
+
 def _seconds(fields: dict[str, str]) -> float | None:
     """SpectraST gives a median, a maximum and a minimum, in an order that has changed."""
     if times := fields.get("retentiontime") or fields.get("rtinseconds"):
-        return known(median(map(float, times.split(","))))
+        return known(median(map(float, times.split(","))) if "," in times else float(times))
     return None
 
 

@@ -41,19 +41,19 @@ def sections(path: Path) -> Iterator[Section]:
 
     A line that starts like a number, save the key `1/K0`, is a peak: m/z, intensity, then anything, which is ignored.
     """
-    return prefetched(_sections(path))
+    return prefetched(_sections(path), depth=4)
 
 
 def _sections(path: Path) -> Iterator[Section]:
     earlier_peaks = 0
     for block in blocks(path, BLOCK_BYTES):
         lines = _lines(block)
-        first_bytes = _first_bytes(lines)
+        first_bytes = _bytes_at(lines, 0)
         if ((first_bytes == ord(" ")) | (first_bytes == ord("\t"))).any():
             lines = pc.ascii_ltrim(lines, " \t")
-            first_bytes = _first_bytes(lines)
+            first_bytes = _bytes_at(lines, 0)
         is_peak = _STARTS_A_NUMBER.take(first_bytes)
-        if b"/K0" in block.data or b"/k0" in block.data:
+        if _text(lines).size > len("1/K0") and (_bytes_at(lines, 1) == ord("/")).any():
             is_peak &= ~pc.starts_with(lines, "1/K0", ignore_case=True).to_numpy(zero_copy_only=False)
         others = np.flatnonzero(~is_peak)
         peak_lines = lines.filter(pa.array(is_peak))
@@ -86,8 +86,9 @@ def _text(lines: pa.StringArray) -> pa.Buffer:
     return lines.buffers()[2][: int(_offsets(lines)[-1])] if len(lines) else pa.py_buffer(b"")
 
 
-def _first_bytes(lines: pa.StringArray) -> np.ndarray:
-    return np.frombuffer(_text(lines), np.uint8).take(_offsets(lines)[:-1])
+def _bytes_at(lines: pa.StringArray, place: int) -> np.ndarray:
+    """Past the end of a line, a byte of the next."""
+    return np.frombuffer(_text(lines), np.uint8)[place:].take(_offsets(lines)[:-1], mode="clip")
 
 
 def _parse_regular(lines: pa.StringArray) -> tuple[Floats, Floats] | None:

@@ -1,6 +1,7 @@
 """Work ahead on another thread, if Arrow's count of threads allows a second one."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -11,21 +12,23 @@ import pyarrow as pa
 Item = TypeVar("Item")
 
 
-def prefetched(items: Iterator[Item]) -> Iterator[Item]:
-    """Each item is made while the caller works on the one before. No item is None."""
+def prefetched(items: Iterator[Item], depth: int = 1) -> Generator[Item, None, None]:
+    """Up to `depth` items are made while the caller works on an earlier one. No item is None."""
     if pa.cpu_count() == 1:
         yield from items
         return
-    context = copy_context()
-    with ThreadPoolExecutor(1) as thread:
+    context, thread = copy_context(), ThreadPoolExecutor(1)
 
-        def following() -> Item | None:
-            return context.run(lambda: next(items, None))
+    def following() -> Item | None:
+        return context.run(lambda: next(items, None))
 
-        coming = thread.submit(following)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(following)
+    try:
+        coming = deque(thread.submit(following) for _ in range(depth))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(following))
             yield item
+    finally:
+        thread.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -166,8 +166,11 @@ def _print_summary(con: "Connection", row: Mapping[Any, Any], options: Mapping[s
 def _print_proteins(con: "Connection", search_id: int) -> None:
     from kb.store.rows import held
 
-    best = f"from library_search_results where library_search_id = {search_id} and rank = 1"
-    with held(con, "library_search_results", best):
+    needed = "library_search_id, rank, peptidoform, charge, is_decoy, proteins, pep, q_value, precursor_q_value"
+    best = f"""
+        select {needed}, mass_shift, is_entrapment from library_search_results where library_search_id = ? and rank = 1
+    """
+    with held(con, "library_search_results", best, [search_id]):
         ((targets, decoys),) = con.execute(_PROTEINS).fetchall()
     print(f"\nProtein groups accepted, by picked FDR: {counted(targets, 'target')}, {counted(decoys, 'decoy')}")
 

@@ -14,7 +14,7 @@ from ingest.errors import UserError
 from ingest.pairing import run_name
 from ingest.spectra.dia import is_dia
 from ingest.text.streams import sha256
-from kb import __version__, progress, workers
+from kb import __version__, progress
 from kb.engines.inputs import write_database
 from kb.engines.job import STAND_IN, Job
 from kb.engines.probing import probed
@@ -23,6 +23,7 @@ from kb.engines.settings import SearchSettings
 from kb.evidence.request import Inputs
 from kb.evidence.sources import Source, find_sources
 from kb.names import ENGINES, one_of, some
+from kb.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -61,12 +62,12 @@ def identify(
         for run in runs
     }
     pending = [(run, folder) for run, folder in folders.items() if not folder.is_dir()]
-    # An engine uses all of a machine's cores itself.
-    n_groups = min(workers.n_slots(inputs.scheduler) if inputs.scheduler and pending else 1, len(pending))
-    tasks = [(engine, pending[first::n_groups], fasta, settings, decoy_tag) for first in range(n_groups)]
-    with progress.step("Searching", len(pending)) as advance:
-        for n_runs in workers.completed(search_runs, tasks, inputs.scheduler, is_parallel=False):
-            advance(n_runs)
+    with Workers(inputs.scheduler) as workers, progress.step("Searching", len(pending)) as advance:
+        # An engine uses all of a machine's cores itself.
+        n_groups = min(workers.n_slots() if inputs.scheduler and pending else 1, len(pending))
+        tasks = [(engine, pending[first::n_groups], fasta, settings, decoy_tag) for first in range(n_groups)]
+        for searched in [workers.begin(search_runs, *task, is_large=False) for task in tasks]:
+            advance(searched())
     results = []
     for run, folder in folders.items():
         name, *notes = (folder / _RESULT).read_text(encoding="utf-8").split("\n")

@@ -1,17 +1,17 @@
 """`kb ingest`: read a request's files into one dataset."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
 from ingest.text.streams import sha256
-from kb import progress
+from kb import progress, resources
 from kb.evidence import runs
 from kb.evidence.background import Pool, read_background_peptides
-from kb.evidence.completion import complete
 from kb.evidence.datasets import Dataset
 from kb.evidence.fastas import add_fasta
 from kb.evidence.request import Inputs, Judging, Request
@@ -24,7 +24,6 @@ from kb.evidence.sources import Source, find_sources
 from kb.evidence.storing import SpectraByRun, store_searches
 from kb.names import some
 from kb.store.rows import Operation, column, records
-from kb.store.spool import scratch_file
 
 log = logging.getLogger(__name__)
 
@@ -41,12 +40,9 @@ def add_dataset(con: Connection, request: Request, database: Path, *own_results:
         searches = []
         if results:
             _warn_of_missing_parts(dataset, fasta_ids, pool)
-            shards = apply_rescorings(con, writer.write(results))
+            shards = apply_rescorings(con, writer.shards(results))
             searches = plan_searches(shards, judging)
-            spectra = _read_spectra(writer, shards, by_role["spectra"], inputs.identifications_only)
-            for shard in shards:
-                own = {run: spectra[shard.source.path, run] for run in shard.queries_by_run}
-                complete(shard, own, scratch_file(con, ".parquet"))
+            spectra = _begin_spectra(writer, shards, by_role["spectra"], inputs.identifications_only)
             store_searches(dataset, searches, spectra, fasta_ids, judging, pool)
             _note_accepted_types(con, [search.search_id for search in searches])
     for source in by_role["samples"]:
@@ -79,14 +75,10 @@ def _read_with_fastas(
     decoy_tag: str | None,
 ) -> list[int]:
     """Stores the FASTAs while the workers read. Returns their IDs or, with none, the dataset's earlier ones."""
-    fasta_ids: list[int] = []
-
-    def add_fastas() -> None:
-        with progress.step("Reading proteins"):
-            fasta_ids.extend(add_fasta(dataset, source, decoy_tag) for source in by_role["proteins"])
-
     # Spectra that are sure to be needed are read beside the results; others wait until a result names them.
-    writer.write(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []), add_fastas)
+    writer.begin(results + (by_role["spectra"] if len(by_role["spectra"]) <= len(results) else []))
+    with progress.step("Reading proteins"):
+        fasta_ids = [add_fasta(dataset, source, decoy_tag) for source in by_role["proteins"]]
     query = "select file_id from source_files where dataset_id = ? and role = 'proteins'"
     return sorted(set(fasta_ids)) or column(dataset.con, query, [dataset.dataset_id])
 
@@ -126,8 +118,11 @@ def _unseen(
     dataset: Dataset, results: list[Source], writer: ShardFolder, judging: Judging, identifications_only: bool
 ) -> list[Source]:
     unseen: dict[str, Source] = {}
+    with ThreadPoolExecutor(resources.current().threads) as pool:
+        paths = [source.path for source in results]
+        writer.checksums.update(zip(paths, pool.map(sha256, paths), strict=True))
     for source in results:
-        checksum = writer.checksums[source.path] = sha256(source.path)
+        checksum = writer.checksums[source.path]
         file_id = dataset.file_id(checksum)
         if file_id is not None:
             _check_same_options(dataset, file_id, source, judging, identifications_only)
@@ -165,16 +160,22 @@ def _check_same_options(
             )
 
 
-def _read_spectra(
+def _begin_spectra(
     writer: ShardFolder, results: Sequence[Shard], offered: Sequence[Source], identifications_only: bool
-) -> SpectraByRun:
+) -> Callable[[Shard], SpectraByRun]:
+    """Returns the function that waits for one result file's spectra. The others are read while that one is stored."""
     paired = {
         (shard.source.path, run): source
         for shard in results
         for run, source in runs.pair_runs(shard, offered, identifications_only).items()
     }
-    needed = list({source for source in paired.values() if source})
+    needed = [source for source in paired.values() if source]
     if unused := sorted(source.path.name for source in set(offered).difference(needed)):
         log.info("Not read, since no new result names them: %s.", some(unused))
-    shards = dict(zip(needed, writer.write(needed), strict=True))
-    return {key: shards[source] if source else None for key, source in paired.items()}
+    writer.begin(needed)
+
+    def spectra_of(shard: Shard) -> SpectraByRun:
+        own = {run: paired[shard.source.path, run] for run in shard.queries_by_run}
+        return {run: source and writer.shards([source])[0] for run, source in own.items()}
+
+    return spectra_of

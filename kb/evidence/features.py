@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from ingest.peptides.masses import ISOTOPE
 from kb.evidence.psms import ISOTOPE_ERRORS
-from kb.evidence.shards import Shard
+from kb.evidence.shards import Shard, spectrum_peaks
 from kb.fitting.retention import time_errors
 from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
 from kb.spectra.annotation import ION_SHIFT, IONS, LAST_PLAIN_ION, N_TERMINAL, ORDINAL_MASK, activations, annotate
@@ -87,7 +86,7 @@ def _fragment_evidence(hits: pa.Table, is_confident: np.ndarray, spectra: Shard)
 
 def _with_peaks(indices: np.ndarray, spectra: Shard, *, whole: bool = False) -> Iterator[tuple[np.ndarray, Peaks]]:
     """Places in `indices`, with their spectra."""
-    batches = pq.ParquetFile(spectra.path).iter_batches(_SPECTRA_A_BATCH, columns=["index", "mz", "intensity"])
+    batches = spectrum_peaks(spectra, _SPECTRA_A_BATCH)
     wanted = [batch.filter(np.isin(batch["index"], indices)) for batch in batches] if whole else None
     for batch in batches if wanted is None else [pa.Table.from_batches(wanted)]:
         at = pc.index_in(indices, batch["index"]).fill_null(-1).to_numpy()

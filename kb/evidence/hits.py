@@ -27,7 +27,7 @@ def stage_hits(con: Connection, searches: Sequence[Search], pool_peptides: Seque
         """
         create or replace temp table raw_hits as
         select
-            row_number() over () as hit_id, search_id, run_id, spectrum_id, spectrum_key,
+            (file_index::bigint << 32) + file_row_number as hit_id, search_id, run_id, spectrum_id, spectrum_key,
             hit.rank as engine_rank, peptidoform, sequence, charge, calculated_mz, proteins, scores,
             hit.is_decoy as is_flagged, is_background, shard, located.component, own_precursor_mz,
             hit.site_probability as stated_site_probability,

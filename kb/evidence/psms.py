@@ -5,11 +5,11 @@ import logging
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.peptides.masses import ISOTOPE
 from kb.evidence.runs import LinkedRun
+from kb.evidence.shards import spectrum_peaks
 from kb.spectra.acquisition import MATCHES_TO_INFER_FROM, infer_acquisition
 from kb.spectra.arrays import Peaks
 from kb.spectra.peptides import Peptides
@@ -67,7 +67,7 @@ def store_peaks(con: Connection, run: LinkedRun, fragmentation: str | None) -> s
     )
     new = accepted.filter(pc.invert(accepted["is_stored"]))
     sampled_peaks = []
-    for batch in pq.ParquetFile(run.spectra.path).iter_batches(20_000, columns=["index", "mz", "intensity"]):
+    for batch in spectrum_peaks(run.spectra):
         sampled_peaks.append(batch.filter(pc.is_in(batch["index"], sampled)))
         row = pc.index_in(batch["index"], new["spectrum_index"].combine_chunks())
         rows = batch.append_column("spectrum_id", new["spectrum_id"].take(row).combine_chunks())

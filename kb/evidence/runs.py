@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest import formats
@@ -19,7 +18,7 @@ from ingest.pairing import MissingSpectra, find_spectra, run_name
 from ingest.peptides.fragments import are_borne_out
 from ingest.peptides.written import as_masses
 from kb.evidence.datasets import Dataset
-from kb.evidence.shards import Shard, spectrum_headers, top_hits
+from kb.evidence.shards import Shard, spectrum_headers, spectrum_peaks, top_hits
 from kb.evidence.sources import Source
 from kb.store.rows import insert_row, next_id, registered, scalar
 
@@ -259,8 +258,13 @@ def _has_fragments(
     step = len(places) // _MATCHES_TO_TEST + 1
     forms = top_hits(results, run, "peptidoform")["peptidoform"].take(places[::step]).to_pylist()
     wanted, peaks = headers["index"].take(rows[::step]).combine_chunks(), dict[int, list[float]]()
-    for batch in pq.ParquetFile(spectra.path).iter_batches(20_000, columns=["index", "mz"]):
-        peaks.update(zip(*batch.filter(pc.is_in(batch["index"], wanted)).to_pydict().values(), strict=True))
+    for batch in spectrum_peaks(spectra):
+        peaks.update(
+            zip(
+                *batch.select(["index", "mz"]).filter(pc.is_in(batch["index"], wanted)).to_pydict().values(),
+                strict=True,
+            )
+        )
     pairs = zip(forms, wanted.to_pylist(), strict=True)
     return are_borne_out([(*as_masses(form), np.array(peaks[index])) for form, index in pairs])
 

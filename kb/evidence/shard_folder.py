@@ -3,15 +3,16 @@
 import hashlib
 import logging
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from ingest.errors import UserError
 from ingest.text.streams import files_of, size_on_disk
-from kb import __version__, progress, workers
+from kb import __version__, progress
 from kb.evidence.shards import Shard, finished_shard, write_shard
 from kb.evidence.sources import Source
+from kb.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -21,32 +22,38 @@ GZIP_RATIO = 8
 
 
 class ShardFolder:
-    def __init__(self, folder: Path, scheduler: str | None) -> None:
-        self.folder, self._scheduler = folder, scheduler
+    def __init__(self, folder: Path, workers: Workers) -> None:
+        self.folder, self._workers = folder, workers
         self._shards: dict[Source, Shard] = {}
+        self._coming: dict[Source, Callable[[], Shard]] = {}
         self.checksums: dict[Path, str] = {}
 
-    def write(self, sources: Sequence[Source], meanwhile: workers.Work = workers.nothing) -> list[Shard]:
-        """A shard for each source."""
-        new = sorted({s for s in sources if s not in self._shards}, key=lambda s: (-_cost(s), s.path))
+    def begin(self, sources: Sequence[Source]) -> None:
+        """Workers read them in this order, while this process goes on."""
+        new = [each for each in dict.fromkeys(sources) if each not in self._shards and each not in self._coming]
         kept = {source: shard for source in new if (shard := finished_shard(source, self._path(source)))}
         if kept:
             log.info("Resuming: %s files were already read.", f"{len(kept):,}")
         self._shards |= kept
         waiting = [source for source in new if source not in kept]
-        tasks = [(source, self._path(source), self.checksums.get(source.path)) for source in waiting]
-        is_parallel = sum(map(_cost, waiting[1:])) >= MIN_BYTES_FOR_WORKERS
+        is_large = sum(sorted(map(_cost, waiting))[:-1]) >= MIN_BYTES_FOR_WORKERS
+        if is_large:
+            self._workers.most_local = min(self._workers.most_local, len(waiting))
+        for source in waiting:
+            task = source, self._path(source), self.checksums.get(source.path)
+            self._coming[source] = self._workers.begin(write_shard, *task, is_large=is_large)
+
+    def shards(self, sources: Sequence[Source]) -> list[Shard]:
+        """Of sources that have been begun."""
+        waiting = [each for each in dict.fromkeys(sources) if each in self._coming]
         with progress.step("Reading files", sum(map(_cost, waiting))) as advance:
-            shards = workers.completed(
-                write_shard, tasks, self._scheduler, is_parallel=is_parallel, meanwhile=meanwhile
-            )
-            for shard in shards:
-                if not shard.path.is_file():
+            for source in waiting:
+                self._shards[source] = self._coming.pop(source)()
+                if not self._shards[source].path.is_file():
                     raise UserError(
                         f"The workers' {self.folder} is not this machine's. Put the file on shared storage."
                     )
-                self._shards[shard.source] = shard
-                advance(_cost(shard.source))
+                advance(_cost(source))
         return [self._shards[source] for source in sources]
 
     def _path(self, source: Source) -> Path:
@@ -58,7 +65,7 @@ class ShardFolder:
                 *(file.stat().st_mtime_ns for file in files_of(source.path)),
             )
         )
-        return self.folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.parquet"
+        return self.folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.shard"
 
 
 @contextmanager
@@ -67,7 +74,8 @@ def shard_folder(database: Path, scheduler: str | None) -> Iterator[ShardFolder]
     folder = database.absolute().with_name(f"{database.name}.shards")
     folder.mkdir(exist_ok=True)
     try:
-        yield ShardFolder(folder, scheduler)
+        with Workers(scheduler) as workers:
+            yield ShardFolder(folder, workers)
     except Exception:
         if not (scheduler and any(folder.iterdir())):
             shutil.rmtree(folder, ignore_errors=True)

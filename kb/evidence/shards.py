@@ -1,10 +1,12 @@
-"""The work that needs one file and no database: read it into Parquet, and sum up what it holds."""
+"""The work that needs one file and no database: read it into a shard, and sum up what it holds."""
 
 import json
 import uuid
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -61,9 +63,7 @@ def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
             if batch.num_rows == 0:
                 continue
             extended = extend(batch, shard)
-            writer = writer or pq.ParquetWriter(
-                draft, extended.schema, compression="none", use_dictionary=False, write_statistics=["run"]
-            )
+            writer = writer or _writer(source, draft, extended.schema)
             writer.write_batch(extended)
             shard.n_rows += batch.num_rows
     finally:
@@ -80,10 +80,18 @@ def write_shard(source: Source, path: Path, checksum: str | None) -> Shard:
     return shard
 
 
+def _writer(source: Source, path: Path, schema: pa.Schema) -> Any:
+    """DuckDB reads the results. Parquet would spend time on each peak's place in its list."""
+    if source.format.role == "spectra":
+        return pa.ipc.new_file(str(path), schema)
+    return pq.ParquetWriter(path, schema, compression="none", use_dictionary=False, write_statistics=["run"])
+
+
 def finished_shard(source: Source, path: Path) -> Shard | None:
     try:
         summary = json.loads(path.with_suffix(".json").read_text())
-        pq.read_metadata(path)
+        with pa.OSFile(str(path)) as file:
+            (pa.ipc.open_file if source.format.role == "spectra" else pq.read_metadata)(file)
     except (OSError, ValueError):
         return None
     report = summary.pop("report")
@@ -102,7 +110,27 @@ def top_hits(results: Shard, run: str, *columns: str) -> pa.Table:
 
 
 def spectrum_headers(spectra: Shard) -> pa.Table:
-    return pq.ParquetFile(spectra.path).read(_HEADERS)
+    return pa.Table.from_batches(_batches(spectra, _HEADERS)).combine_chunks()
+
+
+def spectrum_peaks(spectra: Shard, n_spectra: int = 20_000) -> Iterator[pa.RecordBatch]:
+    """`index`, `mz` and `intensity`, of about so many spectra at a time."""
+    waiting: list[pa.RecordBatch] = []
+    for batch in _batches(spectra, ["index", "mz", "intensity"]):
+        waiting.append(batch)
+        if sum(map(len, waiting)) >= n_spectra:
+            yield pa.concat_batches(waiting)
+            waiting = []
+    if waiting:
+        yield pa.concat_batches(waiting)
+
+
+def _batches(spectra: Shard, names: list[str]) -> Iterator[pa.RecordBatch]:
+    with pa.OSFile(str(spectra.path)) as file:
+        fields = list(map(pa.ipc.open_file(file).schema.get_field_index, names))
+        reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=fields))
+        for number in range(reader.num_record_batches):
+            yield reader.get_batch(number).select(names)
 
 
 def _with_keys(batch: pa.RecordBatch, shard: Shard) -> pa.RecordBatch:

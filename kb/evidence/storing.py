@@ -1,8 +1,7 @@
 """Link, judge and store searches that have been read."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 
 from duckdb import DuckDBPyConnection as Connection
 
@@ -10,6 +9,7 @@ from ingest.errors import UserError
 from kb import progress
 from kb.evidence import psms, runs
 from kb.evidence.background import Pool
+from kb.evidence.completion import complete
 from kb.evidence.datasets import Dataset
 from kb.evidence.hits import count_repeats, count_unscored, stage_hits
 from kb.evidence.learning import rescore
@@ -20,6 +20,7 @@ from kb.evidence.shards import Shard
 from kb.evidence.unplaced import store_reported_proteins
 from kb.names import some
 from kb.store.rows import column, insert_row, next_id, records
+from kb.store.spool import scratch_file
 
 log = logging.getLogger(__name__)
 
@@ -27,18 +28,23 @@ log = logging.getLogger(__name__)
 # Searches are merged in groups of about this many hits: it bounds memory, and shares the fixed costs.
 HITS_A_MERGE = 400_000
 
-SpectraByRun = dict[tuple[Path, str], Shard | None]
+SpectraByRun = dict[str, Shard | None]
 
 
 def store_searches(
-    dataset: Dataset, searches: list[Search], spectra: SpectraByRun, fasta_ids: list[int], judging: Judging, pool: Pool
+    dataset: Dataset,
+    searches: list[Search],
+    spectra_of: Callable[[Shard], SpectraByRun],
+    fasta_ids: list[int],
+    judging: Judging,
+    pool: Pool,
 ) -> None:
     """Gives each search its ID."""
     for number, search in enumerate(searches):
         search.search_id = next_id(dataset.con, "searches", "search_id") + number
     with progress.step("Scoring searches", sum(search.n_hits for search in searches)) as advance:
         for group in _merge_groups(searches):
-            linked = _link(dataset, group, spectra, fasta_ids, pool.background_runs)
+            linked = _link(dataset, group, spectra_of, fasta_ids, pool.background_runs)
             stage_hits(dataset.con, group, pool.peptides)
             count_repeats(dataset, group)
             count_unscored(dataset, group)
@@ -63,7 +69,11 @@ def _merge_groups(searches: Sequence[Search]) -> Iterator[list[Search]]:
 
 
 def _link(
-    dataset: Dataset, searches: list[Search], spectra: SpectraByRun, fasta_ids: list[int], background: Sequence[str]
+    dataset: Dataset,
+    searches: list[Search],
+    spectra_of: Callable[[Shard], SpectraByRun],
+    fasta_ids: list[int],
+    background: Sequence[str],
 ) -> list[runs.LinkedRun]:
     con = dataset.con
     runs.create_located(con)
@@ -71,11 +81,12 @@ def _link(
     for search in searches:
         file_ids = list(fasta_ids)
         for shard in search.shards:
+            complete(shard, spectra := spectra_of(shard), scratch_file(con, ".parquet"))
             for each in (shard, *shard.rescorings):
                 source = each.source
                 file_ids.append(dataset.add_file(source.path, "results", source.format.name, each.sha256, each.report))
             for name in sorted(shard.queries_by_run):
-                run = runs.locate(dataset, search.search_id, shard, name, spectra[shard.source.path, name], background)
+                run = runs.locate(dataset, search.search_id, shard, name, spectra[name], background)
                 linked[run.run_id] = run
         con.execute("insert into search_files select ?, unnest(?)", [search.search_id, sorted(set(file_ids))])
     if background and not column(con, "select 1 from located where is_background limit 1"):

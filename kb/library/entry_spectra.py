@@ -8,7 +8,7 @@ from kb import progress
 from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
 from kb.settings import Settings
 from kb.spectra.arrays import offsets_of
-from kb.store.rows import batches, held, insert_arrow, scalar
+from kb.store.rows import held, insert_arrow, read_ahead, scalar
 from kb.store.spool import Spool
 
 # The settings on which each method's outcome depends.
@@ -109,8 +109,8 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
 def _merge_candidates(con: Connection, settings: Settings, fewest: int, n_spectra: int) -> None:
     query = "from peaks join stale using (spectrum_id) where n_candidates >= ? order by precursor_id, candidate_rank"
     spool = Spool(con)
-    with progress.step("Merging replicates", n_spectra) as advance:
-        for rows, groups in whole_precursors(batches(con, query, [fewest])):
+    with progress.step("Merging replicates", n_spectra) as advance, read_ahead(con, query, [fewest]) as stream:
+        for rows, groups in whole_precursors(stream):
             spool.write(_entries(rows, groups, settings))
             advance(rows.num_rows)
     for entries in spool:

@@ -31,7 +31,17 @@ from kb.spectra.peptides import Peptides, precursor_mz
 from kb.spectra.selection import spans, take, tallest
 from kb.spectra.shifts import LEAST_SHIFT_DA, is_shifted
 from kb.spectra.stated_ions import worth_keeping
-from kb.store.rows import Operation, arrow, batches, column, create_temporary, insert_arrow, insert_row, scalar
+from kb.store.rows import (
+    Operation,
+    arrow,
+    batches,
+    column,
+    create_temporary,
+    insert_arrow,
+    insert_row,
+    read_ahead,
+    scalar,
+)
 from kb.store.spool import Spool, scratch_file
 
 log = logging.getLogger(__name__)
@@ -189,8 +199,8 @@ def _merge_replicates(con: Connection, library: str, settings: Settings, n_read:
         order by precursor_id, peaks_key, rt_seconds, usi, proteins
     """
     spool = Spool(con)
-    with progress.step("Merging replicates", n_read) as advance:
-        for rows, groups in whole_precursors(batches(con, query)):
+    with progress.step("Merging replicates", n_read) as advance, read_ahead(con, query) as stream:
+        for rows, groups in whole_precursors(stream):
             is_alone = np.diff(groups) == 1
             if is_alone.any():  # A lone entry is its maker's finished work, and keeps its peaks.
                 alone = rows.take(groups[:-1][is_alone])

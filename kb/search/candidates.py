@@ -8,7 +8,7 @@ from kb.spectra.annotation import ISOTOPE
 from kb.spectra.bounds import bound, ceilings, spread
 from kb.spectra.kernels import first_from, inner_part, kernel, part
 from kb.spectra.matching import Workspace, match, matched_dot, scatter, workspace
-from kb.spectra.measures import COSINE, MEASURES, Prepared, bench, compare
+from kb.spectra.measures import MEASURES, Prepared, bench, compare
 
 # A query's possible charges are bits of one integer; higher charges share the last bit.
 LAST_CHARGE_BIT = 62
@@ -77,9 +77,16 @@ def isotope_error(query_mz: float, entry_mz: float, charge: int, window: Window)
 
 @kernel
 def search_closed(
-    start: int, stop: int, order: np.ndarray, queries: Queries, entries: Entries, window: Window, by: int, best: Best
+    start: int,
+    stop: int,
+    order: np.ndarray,
+    queries: Queries,
+    entries: Entries,
+    window: Window,
+    by: int | None,
+    best: Best,
 ) -> None:
-    """Score the queries `order[start:stop]`, which ascend in m/z, by one of MEASURES."""
+    """Score the queries `order[start:stop]`, which ascend in m/z, by one of MEASURES or, with None, the cosine."""
     a, b, precursors, ppm = queries.spectra, entries.spectra, entries.precursor_mz, window.fragment_ppm
     if start == stop:
         return
@@ -90,7 +97,9 @@ def search_closed(
     top_charge, fitting, bounds = 0, np.empty(len(near), np.int64), np.empty(len(near))
     for charge in charges:
         top_charge = max(top_charge, charge)
-    work, table, room, found = workspace(b.offsets[first : last + 1]), ceilings(), bench(4096), np.zeros(len(MEASURES))
+    work, table = workspace(b.offsets[first : last + 1]), ceilings()
+    if by is not None:
+        room, found = bench(4096), np.zeros(len(MEASURES))
     for query in order[start:stop]:
         mz, da, n_fitting = queries.precursor_mz[query], queries.fragment_da[query], 0
         for charge in range(1, top_charge + 1):
@@ -105,7 +114,7 @@ def search_closed(
         in_a, scores, hits = slice(a.offsets[query], a.offsets[query + 1]), best.scores[query], best.entries[query]
         mz_a, weights_a, candidates = a.mz[in_a], a.weights[in_a], fitting[:n_fitting]
         scale = scatter(work.table, mz_a, da, ppm, True)
-        if by == COSINE:
+        if by is None:  # numba then leaves out the other branch, which is slow to compile.
             _bound_all(table, mz_a, weights_a, b, candidates, da, ppm, len(scores), bounds)
             _offer_cosines(work, scale, mz_a, weights_a, b, candidates, bounds, da, ppm, scores, hits)
         else:

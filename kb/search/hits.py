@@ -34,7 +34,7 @@ def search_batch(spectra: pa.Table, index: Index, options: Options, tolerance: T
     if options.max_shift:
         _search_open(order, queries, index, window, best, advance)
     else:
-        by = MEASURES.index(options.score) if options.score in MEASURES else COSINE
+        by = MEASURES.index(options.score) if options.score in MEASURES[COSINE + 1 :] else None
         stretch = np.searchsorted(index.precursor_mz, queries.precursor_mz[order]) // ENTRIES_A_STRETCH
         for part in _runs_of(order, stretch):
             in_parallel(search_closed, len(part), part, queries, index.entries(), window, by, best, min_rows=64)

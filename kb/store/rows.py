@@ -1,7 +1,7 @@
 """Move rows between Python, Arrow and the open file."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +9,14 @@ import duckdb
 import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
+from ingest.text.prefetching import prefetched
 from kb import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Parameters = Sequence[Any] | Mapping[str, Any]
+ROWS_A_GROUP = 122_880  # In DuckDB's storage.
 
 
 def scalar(con: Connection, query: str, parameters: Parameters = ()) -> Any:
@@ -49,6 +51,11 @@ def arrow(con: Connection, query: str, parameters: Parameters = ()) -> pa.Table:
 def batches(con: Connection, query: str, parameters: Parameters = (), size: int = 20_000) -> pa.RecordBatchReader:
     """A stream of the result. Another statement on the same connection ends it."""
     return con.sql(query, params=parameters or None).to_arrow_reader(size)
+
+
+def read_ahead(con: Connection, query: str, parameters: Parameters = ()) -> "closing[Generator[Any, None, None]]":
+    """`batches`, each fetched while the caller works on the one before. The connection is busy until it is closed."""
+    return closing(prefetched(iter(batches(con, query, parameters))))
 
 
 def next_id(con: Connection, table: str, key: str) -> int:
@@ -94,6 +101,8 @@ def registered(con: Connection, name: str, rows: pa.Table) -> Iterator[None]:
 
 
 def insert_arrow(con: Connection, table: str, rows: pa.Table) -> None:
+    if rows.num_rows > ROWS_A_GROUP:  # Each thread then compresses whole row groups of its own.
+        rows = pa.Table.from_batches(rows.combine_chunks().to_batches(ROWS_A_GROUP))
     with registered(con, "arrow_rows", rows):
         con.execute(f"insert into {table} by name from arrow_rows")
 

@@ -28,8 +28,9 @@ BODIES = {
     "in DuckDB": "import duckdb; ready(); duckdb.execute('select sum(hash(range)) from range(1e12::bigint)')",
     "lost": "ready()\ntry: time.sleep(60)\nexcept BaseException: print('noise', file=sys.stderr)\ntime.sleep(60)",
     "in native code": "import hashlib; ready(); hashlib.pbkdf2_hmac('sha256', b'', b'', 10**9)",
-    "in workers": "from kb import resources, workers\nwith resources.Resources.of(2).applied():\n"
-    "    list(workers.completed(time.sleep, [(60,), (60,)], None, meanwhile=ready))",
+    "in workers": "from kb import resources, workers\n"
+    "with resources.Resources.of(2).applied(), workers.Workers(None) as w:\n"
+    "    waits = [w.begin(time.sleep, 60), w.begin(time.sleep, 60)]; ready(); waits[0]()",
 }
 
 

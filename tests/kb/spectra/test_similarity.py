@@ -43,3 +43,10 @@ def test_a_tie_for_representative_goes_to_the_earlier_row():
     odd, usual = [(500.0, 1.0)], [(100.0, 3.0), (200.0, 7.0)]
     chosen, _ = representatives(plain.as_peaks([odd, usual, usual]), np.array([0, 3]), np.full(3, 0.1))
     assert list(chosen) == [1]
+
+
+@settings(max_examples=300)
+@given(plain.spectra, plain.spectra, plain.tolerances)
+def test_the_cosine_is_the_same_both_ways_to_the_last_bit(a, b, tolerance):
+    a, b = plain.as_peaks([a]), plain.as_peaks([b])
+    assert cosine(a, b, *tolerance)[0] == cosine(b, a, *tolerance)[0]
