@@ -12,6 +12,7 @@ from kb.simulate import simulate
 from kb.spectra.kernels import Kernel
 from kb.spectra.signatures import Signature
 from kb.udfs import UDFS
+from tests.handmade import scan, values, write_run
 
 VALUES = {
     "peptidoform": "'AM[Oxidation]MK'",
@@ -46,7 +47,7 @@ def jobs(folder):
     yield "other searches"
     base.search(run, mixtures=True)
     base.search(run, score="msrobin")
-    base.search(run, open_search=True)
+    base.search(shifted_run(base, folder), open_search=True, fdr=1)
     yield "dia"
     base.import_library(folder / "dia" / "library.mgf", "dia")
     base.search(next((folder / "dia").rglob("*.mzML")), "dia")
@@ -59,6 +60,13 @@ def jobs(folder):
     compile_kernels()
     base.novel(known=study.fasta, min_engines=1)
     base.check()
+
+
+def shifted_run(base, folder):
+    """Spectra of entries with a modification that the library lacks."""
+    forms = values(base, "select sequence from entry_details where sequence = peptidoform and charge = 2 order by 1")
+    write_run(folder, "shifted", [scan(f"{form[:3]}[Nethylmaleimide]{form[3:]}") for form in forms[:20]])
+    return folder / "shifted.mgf"
 
 
 def rehearse():

@@ -1,6 +1,7 @@
 """A folder that Datasette serves as it is: the snapshot, its metadata, and our templates, files and plugin."""
 
 import filecmp
+import hashlib
 import json
 import logging
 import shutil
@@ -12,17 +13,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import duckdb
+
 from ingest.errors import UserError
 from kb import progress
-from kb.browse.snapshot import write_snapshot
+from kb.browse.snapshot import Earlier, write_snapshot
 from kb.bundled import bundled_folder
 from kb.store import cache, connection
 from kb.store.copies import copy_unlocked, file_state
+from kb.store.rows import column
 
 log = logging.getLogger(__name__)
 
 DATABASE = "spectrakb"
-_STAMP = "snapshot-of.txt"
+_STAMP, _LEDGER = "snapshot-of.txt", ".ledger-"
 
 
 def site_folder(database: Path) -> Path:
@@ -89,25 +93,42 @@ def _has_snapshot(folder: Path) -> bool:
 
 def _renew(database: Path, folder: Path, draft: Path) -> None:
     log.info("Making a snapshot of %s in %s.", database, folder)
-    copy, snapshot = draft / database.name, draft / f"{DATABASE}.db"
+    copy, snapshot, served = draft / "copy.duckdb", draft / f"{DATABASE}.db", folder / f"{DATABASE}.db"
     with progress.step("Copying the file"):  # A reader's lock would keep writers out for as long as the snapshot takes.
         state = copy_unlocked(database, copy)
     try:
         with connection.reading(copy) as con:
             con.execute("set disabled_optimizers = 'join_order'")  # As in a build: whole views join best as written.
             con.execute("set temp_directory = ?", [str(draft / "spill")])
-            tables = write_snapshot(con, snapshot)
+            # What was removed must not linger in a published snapshot's free pages or text indexes.
+            removals = column(con, "select operation_id from operations where command = 'remove' order by 1")
+            ledger = folder / _ledger_name(served, removals)
+            tables = write_snapshot(
+                con, snapshot, draft / "ledger", Earlier(served, ledger) if ledger.is_dir() else None
+            )
     except UserError as error:
+        for old in folder.glob(f"{_LEDGER}*"):  # It may be the cause.
+            shutil.rmtree(old)
         raise UserError(str(error).replace(str(copy), str(database))) from error
     except sqlite3.OperationalError as error:
         raise UserError(f"Cannot write the snapshot in {folder}: {error}.") from error
     counts = {name: {"count": table.pop("count")} for name, table in tables.items() if "count" in table}
     inspected = {"hash": state, "size": snapshot.stat().st_size, "file": snapshot.name, "tables": counts}
     metadata = json.loads((bundled_folder("datasette") / "metadata.json").read_text(encoding="utf-8"))
-    snapshot.replace(folder / snapshot.name)
+    for old in folder.glob(f"{_LEDGER}*"):
+        shutil.rmtree(old)
+    snapshot.replace(served)
+    (draft / "ledger").rename(folder / _ledger_name(served, removals))
     _write_json(folder / "inspect-data.json", {DATABASE: inspected})
     _write_json(folder / "metadata.json", metadata | {"databases": {DATABASE: {"tables": tables}}})
     (folder / _STAMP).write_text(state)
+
+
+def _ledger_name(snapshot: Path, removals: list[int]) -> str:
+    """It fits one state of the snapshot, and one way of making it."""
+    sources = [bundled_folder("datasette") / "snapshot.toml", *sorted(bundled_folder("sql").rglob("*.sql"))]
+    facts = file_state(snapshot), removals, duckdb.__version__, [each.read_bytes() for each in sources]
+    return _LEDGER + hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
 
 
 def _write_json(path: Path, content: Any) -> None:

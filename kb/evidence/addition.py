@@ -176,6 +176,6 @@ def _begin_spectra(
 
     def spectra_of(shard: Shard) -> SpectraByRun:
         own = {run: paired[shard.source.path, run] for run in shard.queries_by_run}
-        return {run: source and writer.shards([source])[0] for run, source in own.items()}
+        return {run: writer.shards([source])[0] if source else None for run, source in own.items()}
 
     return spectra_of

@@ -1,9 +1,11 @@
 """The precursors that PSMs and libraries share."""
 
+from collections.abc import Sequence
+
 from duckdb import DuckDBPyConnection as Connection
 
 from kb.evidence.mapping import map_peptides
-from kb.store.rows import next_id
+from kb.store.rows import next_id, scalar
 
 
 def store_precursors(con: Connection, query: str) -> None:
@@ -44,15 +46,30 @@ def store_precursors(con: Connection, query: str) -> None:
     map_peptides(con, "from unseen anti join relatives using (sequence)")
 
 
-def forget_unused_precursors(con: Connection) -> None:
+def forget_unused_precursors(con: Connection, suspects: Sequence[int] | None = None) -> None:
+    """Of all the precursors, or of a few."""
+    suspected = "true" if suspects is None else f"precursor_id in ({', '.join(map(str, suspects))})"
     con.execute(
-        """
-        delete from precursors
-        where precursor_id not in (
-            select precursor_id from psms
-            union all select precursor_id from imported_entries
-            union all select spelled_precursor_id from respelled_precursors
-        );
-        delete from peptide_proteins where sequence not in (select sequence from precursors)
+        f"""
+        create or replace temp table unused as
+        select precursor_id, sequence from precursors
+        where {suspected} and precursor_id not in (
+            from (
+                select precursor_id from psms
+                union all select precursor_id from imported_entries
+                union all select spelled_precursor_id from respelled_precursors
+            )
+            where {suspected}
+        )
         """
     )
+    if scalar(con, "select count(*) from unused"):
+        con.execute(
+            """
+            delete from precursors where precursor_id in (select precursor_id from unused);
+            delete from peptide_proteins
+            where sequence in (
+                select sequence from unused except select sequence from precursors semi join unused using (sequence)
+            )
+            """
+        )

@@ -12,12 +12,13 @@ from kb import progress
 from kb.evidence.precursors import forget_unused_precursors
 from kb.library import catalogue
 from kb.library.entry_spectra import choose_spectra
+from kb.library.growth import IS_TOUCHED, find_growth, note_runs, only_if
 from kb.library.inspection import inspect_entries
 from kb.library.quality import forget_unused_measurements, measure_quality
 from kb.library.releases import publish
 from kb.library.retention import set_standards, time_entries
 from kb.library.spelling import respell
-from kb.proteins.inference import infer_proteins
+from kb.proteins.inference import infer_proteins, peptides_to_check
 from kb.settings import Settings
 from kb.store.rows import Operation, column, held, scalar
 
@@ -36,7 +37,23 @@ BEFORE_SPECTRA = (
 )
 FINAL = ("quality_losses", "entries")
 STAGES = ("library_proteins", *BEFORE_SPECTRA, "ambiguous_spectra", "ambiguous_entries", *FINAL, "peptide_evidence")
+# What an update takes over from the last build.
+_KEPT_WORK = (
+    "entry_spectra",
+    "cosine_sums",
+    "entry_purities",
+    "similar_entries",
+    "single_psm_checks",
+    "built_library_proteins",
+)
+# The stages that `growth` spares, and the relation from which each takes its precursors.
+_BY_PEPTIDE = {"precursor_scores": "library_psms", "precursor_proteins": "built_precursor_scores"}
 _CONTESTED = "from contested_psms where library = ?"
+_RIVALS = """
+insert into own_precursors
+from precursors
+semi join (from psms anti join own_precursors using (precursor_id) where passes_threshold) using (precursor_id)
+"""
 _OF_OPERANDS = """
 select precursor_id from built_entries where library in (select operand from library_operands where library = $library)
 """
@@ -56,7 +73,10 @@ def build(
     """
     operation = Operation(con, "build", {"library": library, "where": conditions, "irt": irt, "full": full, **changes})
     catalogue.register(con, library, "built")
+    stored = "select list(name || '=' || value order by name) from settings where library = ?"
+    earlier = scalar(con, stored, [library])
     settings = catalogue.change_settings(con, library, changes)
+    note_runs(con, library)
     if conditions is not None:
         catalogue.set_filters(con, library, conditions)
     if irt is not None:
@@ -65,52 +85,65 @@ def build(
         materialise(con, view, library)
     _check_scope(con, library, settings)
     if full:
-        for table in ("entry_spectra", "entry_purities", "similar_entries", "single_psm_checks"):
+        for table in _KEPT_WORK:
             con.execute(f"delete from {table} where library = ?", [library])
         query = "delete from explained_intensities where psm_id in (select psm_id from library_psms where library = ?)"
         con.execute(query, [library])
-    run_stages(con, library, operation)
+    is_as_before = not full and scalar(con, stored, [library]) == earlier
+    run_stages(con, library, operation, is_as_before and find_growth(con, library))
 
 
-def run_stages(con: Connection, library: str, operation: Operation) -> None:
-    """Everything after the choice of runs and FASTAs."""
+def run_stages(con: Connection, library: str, operation: Operation, has_grown: bool = False) -> None:
+    """Everything after the choice of runs and FASTAs. `has_grown` if it has its settings, and has only gained runs."""
     settings = catalogue.stored_settings(con, library)
     forget_unused_measurements(con)
-    n_respelled = scalar(con, "delete from respelled_precursors where library = ?", [library])
-    measure_quality(con, library, settings)
-    materialise(con, "library_proteins", library)
+    with only_if(has_grown, con, "built_library_runs", "from new_runs"):
+        measure_quality(con, library, settings)
+    has_same_proteins = not renew(con, "library_proteins", library)
+    has_grown &= has_same_proteins
     with held(con, "library_psms", "from library_psms where library = ?", [library]):
-        respell(con, library, "select precursor_id from library_psms where library = $library")
+        lost_spellings = respell(
+            con, library, "select precursor_id from library_psms", IS_TOUCHED if has_grown else "true"
+        )
         con.execute(
             "update temp.library_psms as taken set precursor_id = spelled_precursor_id "
             "from respelled_precursors as old "
             "where old.library = taken.library and old.precursor_id = taken.precursor_id"
         )
-        with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
-            for view in BEFORE_SPECTRA:
-                materialise(con, view, library)
-                advance(1)
-        with progress.step("Ranking candidates"), held(con, "contested_psms", _CONTESTED, [library]):
-            materialise(con, "ambiguous_spectra", library)
-            n_redone = choose_spectra(con, library, settings)
-            materialise(con, "ambiguous_entries", library)
-        n_same = scalar(con, "select count(*) from entry_spectra where library = ?", [library]) - n_redone
-        log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_same:,}")
-        finish(con, library, operation)
-        with progress.step("Inferring proteins"):
-            materialise(con, "peptide_evidence", library)
-            infer_proteins(con, library)
-    if n_respelled:
-        forget_unused_precursors(con)
+        con.execute(_RIVALS)
+        # Most stored precursors are those of rejected hits, which no stage needs and each would read.
+        with held(con, "precursors", "from own_precursors"), held(con, "peptide_proteins", "from own_occurrences"):
+            _choose_entries(con, library, settings, has_grown)
+            _release(con, library, operation)
+            with progress.step("Inferring proteins"):
+                checked = peptides_to_check(con, library) if has_same_proteins else None
+                materialise(con, "peptide_evidence", library)
+                infer_proteins(con, library, checked)
+    _follow_up(con, library, operation, lost_spellings)
+
+
+def _choose_entries(con: Connection, library: str, settings: Settings, has_grown: bool) -> None:
+    with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
+        for view in BEFORE_SPECTRA:
+            (update if has_grown and view in _BY_PEPTIDE else materialise)(con, view, library)
+            advance(1)
+    with progress.step("Ranking candidates"), held(con, "contested_psms", _CONTESTED, [library]):
+        materialise(con, "ambiguous_spectra", library)
+        n_redone = choose_spectra(con, library, settings)
+        materialise(con, "ambiguous_entries", library)
+    n_same = scalar(con, "select count(*) from entry_spectra where library = ?", [library]) - n_redone
+    log.info("Chose spectra for %s precursors; %s were unchanged.", f"{n_redone:,}", f"{n_same:,}")
 
 
 def finish(con: Connection, library: str, operation: Operation) -> None:
-    """The last stages of any library, and then of those that are combined from it."""
+    """The last stages of an imported or combined library."""
+    lost_spellings = respell(con, library, _OF_OPERANDS) if catalogue.origin_of(con, library) == "combined" else []
+    _release(con, library, operation)
+    _follow_up(con, library, operation, lost_spellings)
+
+
+def _release(con: Connection, library: str, operation: Operation) -> None:
     settings = catalogue.stored_settings(con, library)
-    n_respelled = 0
-    if catalogue.origin_of(con, library) == "combined":
-        n_respelled = scalar(con, "delete from respelled_precursors where library = ?", [library])
-        respell(con, library, _OF_OPERANDS)
     inspect_entries(con, library, settings)
     with progress.step("Writing the release"):
         con.execute("delete from built_quality_losses where library = ?", [library])
@@ -118,12 +151,15 @@ def finish(con: Connection, library: str, operation: Operation) -> None:
             materialise(con, view, library)
         time_entries(con, library)
         publish(con, library, operation)
+
+
+def _follow_up(con: Connection, library: str, operation: Operation, lost_spellings: list[int]) -> None:
     for dependant in column(con, "select library from library_operands where operand = ? order by 1", [library]):
         log.info("Updating the library %r, which is combined from %r.", dependant, library)
         finish(con, dependant, operation)
     forget_unused_peaks(con)
-    if n_respelled:
-        forget_unused_precursors(con)
+    if lost_spellings:
+        forget_unused_precursors(con, lost_spellings)
 
 
 def forget_unused_peaks(con: Connection) -> None:
@@ -139,7 +175,27 @@ def forget_unused_peaks(con: Connection) -> None:
 
 def materialise(con: Connection, view: str, library: str) -> None:
     con.execute(f"delete from built_{view} where library = ?", [library])
+    _insert(con, view, library)
+
+
+def update(con: Connection, view: str, library: str) -> None:
+    """`materialise` for the precursors of `touched_peptides`."""
+    is_touched = f"precursor_id in (select precursor_id from precursors where {IS_TOUCHED})"
+    con.execute(f"delete from built_{view} where library = ? and {is_touched}", [library])
+    with held(con, _BY_PEPTIDE[view], f"from {_BY_PEPTIDE[view]} where {is_touched}"):
+        _insert(con, view, library)
+
+
+def _insert(con: Connection, view: str, library: str) -> None:
     con.execute(f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library])
+
+
+def renew(con: Connection, view: str, library: str) -> bool:
+    """`materialise`, which also tells whether the rows changed."""
+    summary = f"select (count(*), bit_xor(hash(stored))) from built_{view} as stored where library = ?"
+    before = scalar(con, summary, [library])
+    materialise(con, view, library)
+    return bool(scalar(con, summary, [library]) != before)
 
 
 def built_columns(con: Connection, view: str) -> str:

@@ -5,7 +5,8 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection as Connection
 
 from kb import progress
-from kb.library.merging import merge, store_own_peaks, whole_precursors, with_peaks
+from kb.library.cosine_sums import stage_comparisons, worth_keeping
+from kb.library.merging import Merged, merge, store_own_peaks, whole_precursors, with_peaks
 from kb.settings import Settings
 from kb.spectra.arrays import offsets_of
 from kb.store.rows import held, insert_arrow, read_ahead, scalar
@@ -101,18 +102,22 @@ def choose_spectra(con: Connection, library: str, settings: Settings) -> int:
         """,
         [fewest],
     )
-    if n_spectra := scalar(con, "select count(*) from stale where n_candidates >= ?", [fewest]):
-        _merge_candidates(con, settings, fewest, n_spectra)
+    stage_comparisons(con, library, settings, fewest)
+    if n_spectra := scalar(con, "select count(*) from compared"):
+        _merge_candidates(con, settings, n_spectra)
     return int(scalar(con, "select count(*) from stale where candidate_rank = 1"))
 
 
-def _merge_candidates(con: Connection, settings: Settings, fewest: int, n_spectra: int) -> None:
-    query = "from peaks join stale using (spectrum_id) where n_candidates >= ? order by precursor_id, candidate_rank"
-    spool = Spool(con)
-    with progress.step("Merging replicates", n_spectra) as advance, read_ahead(con, query, [fewest]) as stream:
+def _merge_candidates(con: Connection, settings: Settings, n_spectra: int) -> None:
+    query = "from peaks join compared using (spectrum_id) order by precursor_id, candidate_rank nulls last"
+    spool, sums = Spool(con), Spool(con)
+    with progress.step("Merging replicates", n_spectra) as advance, read_ahead(con, query) as stream:
         for rows, groups in whole_precursors(stream):
-            spool.write(_entries(rows, groups, settings))
+            spool.write(_entries(rows, groups, merged := merge(rows, groups, settings), settings))
+            if merged.cosine_sums is not None:
+                sums.write(worth_keeping(rows, pa.array(merged.cosine_sums)))
             advance(rows.num_rows)
+    sums.insert_into("cosine_sums")
     for entries in spool:
         if "mz" in entries.column_names:
             store_own_peaks(con, entries)
@@ -120,8 +125,7 @@ def _merge_candidates(con: Connection, settings: Settings, fewest: int, n_spectr
         insert_arrow(con, "entry_spectra", entries)
 
 
-def _entries(rows: pa.Table, groups: np.ndarray, settings: Settings) -> pa.Table:
-    merged = merge(rows, groups, settings)
+def _entries(rows: pa.Table, groups: np.ndarray, merged: Merged, settings: Settings) -> pa.Table:
     n_used = np.add.reduceat(merged.is_used, groups[:-1], dtype=np.int64)
     columns = {"n_replicates": pa.array(n_used), "has_own_peaks": pa.repeat(merged.peaks is not None, len(n_used))}
     if merged.mean_cosines is not None:

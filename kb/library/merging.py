@@ -11,7 +11,7 @@ from kb.settings import Settings
 from kb.spectra.arrays import Peaks, frozen
 from kb.spectra.consensus import Rules, consensus
 from kb.spectra.fingerprints import peaks_keys
-from kb.spectra.representative import representatives
+from kb.spectra.representative import NEW, Earlier, representatives
 from kb.spectra.selection import signal_to_noise, take, tallest
 from kb.store.rows import registered
 
@@ -21,6 +21,7 @@ class Merged(NamedTuple):
     is_used: np.ndarray  # For each row.
     peaks: Peaks | None  # None where the leaders' own serve.
     mean_cosines: np.ndarray | None = None
+    cosine_sums: np.ndarray | None = None  # For each row.
 
 
 def merge(rows: pa.Table, groups: np.ndarray, settings: Settings) -> Merged:
@@ -40,8 +41,11 @@ def merge(rows: pa.Table, groups: np.ndarray, settings: Settings) -> Merged:
         merged = Merged(order[groups[:-1]], everything, None)
     else:
         tolerances = np.where(is_ion_trap, settings.ion_trap_tolerance_da, settings.fragment_tolerance_da)
-        leaders, means = representatives(peaks, groups, tolerances)
-        merged = Merged(leaders, everything, None, means)
+        earlier = None
+        if "has_left" in rows.column_names:
+            earlier = Earlier(rows["cosine_sum"].fill_null(NEW).to_numpy(), rows["has_left"].to_numpy())
+        leaders, means, sums = representatives(peaks, groups, tolerances, earlier)
+        merged = Merged(leaders, ~earlier.has_left if earlier else everything, None, means, sums)
     if settings.top_peaks:
         merged = merged._replace(peaks=tallest(merged.peaks or take(peaks, merged.leaders), settings.top_peaks))
     return merged

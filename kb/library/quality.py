@@ -18,14 +18,18 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
     con.execute(
         """
         create or replace temp table unmeasured as
+        with taken as materialized (
+            from library_psms where library = ? and peaks_key is not null and is_shifted is null
+        )
         select
             psm_id, spectrum_id, peptidoform, charge, fragmentation, fragment_tolerance_da, precursor_exclusion_th,
-            is_ion_trap, (coalesce(own_precursor_mz, scans.precursor_mz) - precursors.precursor_mz) * charge as shift
-        from library_psms as taken
-        join precursors using (precursor_id)
-        join scans using (spectrum_id)
-        left join (select psm_id, own_precursor_mz from psms where own_precursor_mz is not null) using (psm_id)
-        where library = ? and taken.peaks_key is not null and is_shifted is null
+            is_ion_trap, (observed_mz - precursor_mz) * charge as shift
+        from precursors
+        join (
+            select taken.*, coalesce(own_precursor_mz, precursor_mz) as observed_mz
+            from scans join taken using (spectrum_id)
+            left join (select psm_id, own_precursor_mz from psms where own_precursor_mz is not null) using (psm_id)
+        ) using (precursor_id)
         """,
         [library],
     )

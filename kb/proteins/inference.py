@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
 from kb.evidence.occurrences import Sequences
@@ -18,11 +19,11 @@ SUREST_PEPTIDE = 0.999
 UNKNOWN_PEP = 0.01
 
 
-def infer_proteins(con: Connection, library: str) -> None:
-    for table in ("protein_probabilities", "near_known_peptides"):
-        con.execute(f"delete from {table} where library = ?", [library])
+def infer_proteins(con: Connection, library: str, checked: pa.Table | None) -> None:
+    """`checked` are the last build's `peptides_to_check`, if the library's proteins are still the same."""
+    con.execute("delete from protein_probabilities where library = ?", [library])
     _apportion(con, library)
-    _find_near_known(con, library)
+    _find_near_known(con, library, checked)
     _check_single_psms(con, library)
 
 
@@ -77,8 +78,9 @@ def _apportion(con: Connection, library: str) -> None:
         )
 
 
-def _find_near_known(con: Connection, library: str) -> None:
-    peptides = arrow(
+def peptides_to_check(con: Connection, library: str) -> pa.Table:
+    """Those that might be taken for a missing protein's."""
+    return arrow(
         con,
         """
         select distinct library, peptide from built_peptide_evidence
@@ -87,7 +89,17 @@ def _find_near_known(con: Connection, library: str) -> None:
         """,
         [library],
     )
-    if peptides.num_rows:
+
+
+def _find_near_known(con: Connection, library: str, checked: pa.Table | None) -> None:
+    peptides = peptides_to_check(con, library)
+    is_checked = pc.is_in(
+        peptides["peptide"], (peptides.slice(0, 0) if checked is None else checked)["peptide"].combine_chunks()
+    )
+    with registered(con, "checked", peptides.filter(is_checked)):
+        query = "delete from near_known_peptides where library = ? and peptide not in (select peptide from checked)"
+        con.execute(query, [library])
+    if (peptides := peptides.filter(pc.invert(is_checked))).num_rows:
         known = arrow(
             con,
             "select sequence from built_library_proteins as listed join proteins using (protein_id) "

@@ -15,6 +15,7 @@ from kb.spectra.matching import TABLE_MASK, scatter
 from kb.spectra.measures import COSINE, MEASURES, bench, compare
 
 ENTRIES_A_BLOCK = 8192
+LEAST_FOR_TWO_CHARGES = 3
 _BINS_A_TH = 40
 # Covers float32's rounding of the keys and of the sums, so that the bound holds.
 _KEY_SLACK, _BOUND_SLACK = 2e-3, 1.001
@@ -28,10 +29,10 @@ class Postings(NamedTuple):
     weights: np.ndarray
 
 
-@kernel
+@part
 def shifted_charges(precursor_charge: int) -> int:
     """The highest charge at which a fragment may carry the shift."""
-    return 2 if precursor_charge > 2 else 1
+    return 2 if precursor_charge >= LEAST_FOR_TWO_CHARGES else 1
 
 
 @part

@@ -8,7 +8,14 @@ import pyarrow as pa
 from kb.progress import Advance
 from kb.search.candidates import ANY_CHARGE, LAST_CHARGE_BIT, Best, Queries, Window, isotope_error, search_closed
 from kb.search.features import f_values
-from kb.search.fragment_index import ENTRIES_A_BLOCK, index_block, mass_shift, search_block, shifted_charges
+from kb.search.fragment_index import (
+    ENTRIES_A_BLOCK,
+    LEAST_FOR_TWO_CHARGES,
+    index_block,
+    mass_shift,
+    search_block,
+    shifted_charges,
+)
 from kb.search.index import Index
 from kb.search.options import TOP_HITS, Options
 from kb.search.preparation import prepare
@@ -69,7 +76,7 @@ def _search_open(
             if high > low:
                 entries = index.entries()
                 plain, single = (index_block(entries, block, factor) for factor in (0.0, float(charge)))
-                double = index_block(entries, block, charge / 2) if shifted_charges(charge) == 2 else single
+                double = index_block(entries, block, charge / 2) if charge >= LEAST_FOR_TWO_CHARGES else single
                 arguments = order[low:high], queries, entries, block, (plain, single, double), window, best
                 in_parallel(search_block, high - low, *arguments, min_rows=16)
             n_done += len(block)

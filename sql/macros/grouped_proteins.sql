@@ -72,13 +72,15 @@ accepted as (
     from picked_groups('first_scores', 'leading_proteins') join query_table(protein_fdrs) using (library)
     where q_value <= protein_fdr
 ),
+led as materialized (
+    from evidence join leading_proteins using (library, is_decoy, pair_key)
+),
 orphans as (
     select library, place, group_key, precursor_key, score
-    from evidence
-    join leading_proteins using (library, is_decoy, pair_key)
-    left join (select *, true as is_accepted from accepted) using (library, is_decoy, group_key)
+    from led
+    anti join (from led semi join accepted using (library, is_decoy, group_key)) using (library, precursor_id)
     window holders as (partition by library, precursor_id)
-    qualify count(is_accepted) over holders = 0 and min(place) over holders < max(place) over holders
+    qualify min(place) over holders < max(place) over holders
 ),
 merged as (
     select library, place, arg_min(group_key, place) over (partition by library, best_orphan) as merged_key

@@ -143,3 +143,12 @@ create table coding_sequences (
     phase tinyint not null,
     includes_stop boolean
 );
+
+create table cosine_sums (
+    library varchar not null,
+    precursor_id bigint not null,
+    spectrum_id bigint not null,
+    peaks_key ubigint not null,
+    tolerance_da double not null,
+    cosine_sum bigint not null
+);

@@ -46,6 +46,16 @@ create table entry_spectra (
     set_aside_psm_ids bigint[]
 );
 
+-- One row per candidate of a representative with many: what an update needs to compare only the candidates that changed.
+create table cosine_sums (
+    library varchar not null,
+    precursor_id bigint not null,
+    spectrum_id bigint not null,
+    peaks_key ubigint not null,
+    tolerance_da double not null,
+    cosine_sum bigint not null
+);
+
 -- One row per library spectrum that is no stored spectrum: a consensus, a cut one, or an imported one.
 create table entry_peaks (
     peaks_key ubigint not null,

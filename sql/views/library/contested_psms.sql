@@ -52,16 +52,23 @@ pairs as materialized (
             else is_same_ion(own_mz, rival_mz)
         end
 ),
+-- For each of these scores, the search's accepted PSMs that are below it, and up to it.
 standings as materialized (
     select
-        search_id, score, sum(count(*)) over (partition by search_id order by score) as n_up_to,
-        n_up_to - count(*) as n_below, sum(count(*)) over (partition by search_id) as n_accepted
-    from psms
-    where is_accepted and search_id in (select rival_search_id from pairs)
+        search_id, score, sum(sum(n_psms)) over (partition by search_id order by score) as n_up_to,
+        n_up_to - sum(n_psms) as n_below, sum(sum(n_psms)) over (partition by search_id) as n_accepted
+    from (
+        select search_id, score, 1 as n_psms from psms
+        where is_accepted and search_id in (select rival_search_id from pairs)
+        union all
+        select rival_search_id, rival_score, 0 from pairs
+    )
     group by search_id, score
 )
 select library, precursor_id, psm_id, spectrum_key, rival_psm_id, rival_score, rival_peptidoform
-from pairs
-join standings as best on best.search_id = rival_search_id and best.score = best_score
-asof left join standings as other on other.search_id = rival_search_id and other.score <= pairs.rival_score
-where best.n_below - coalesce(other.n_up_to, 0) <= ambiguity_share * best.n_accepted;
+from standings as other
+join (
+    select pairs.*, n_below as n_below_best
+    from standings join pairs on search_id = rival_search_id and score = best_score
+) as pairs on search_id = rival_search_id and score = rival_score
+where n_below_best - n_up_to <= ambiguity_share * n_accepted;

@@ -4,10 +4,12 @@ create or replace view protein_coverage as
 with spans as (
     select library, accession, start, stop, true as is_observed from peptide_occurrences
     union all
-    select library, accession, start, max(last_stop), false
-    from tryptic_peptides, unnest(stops) as ends (last_stop)
-    where last_stop - start + 1 between 7 and 40
-    group by library, accession, start
+    select library, accession, start, last_stop, false
+    from (
+        select *, list_max(list_filter(stops, lambda own: own - start + 1 between 7 and 40)) as last_stop
+        from tryptic_peptides
+    )
+    where last_stop is not null
 ),
 gains as (
     select

@@ -13,5 +13,5 @@ select
 from single_psm_checks
 join psm_provenance using (psm_id)
 left join (
-    select accession, sequence, bool_or(start <= 2) as is_at_start from peptide_proteins group by accession, sequence
+    select distinct accession, sequence, true as is_at_start from peptide_proteins where start <= 2
 ) using (accession, sequence);

@@ -29,7 +29,7 @@ def test_cosine_equals_the_plain_one(pairs, tolerance):
 def test_the_representative_has_the_highest_mean_cosine(groups):
     edges = np.cumsum([0, *map(len, groups)])
     peaks = plain.as_peaks([each for group in groups for each in group])
-    chosen, means = representatives(peaks, edges, np.full(edges[-1], 0.1))
+    chosen, means, _ = representatives(peaks, edges, np.full(edges[-1], 0.1))
     for group, row, mean, first in zip(groups, chosen, means, edges, strict=False):
         sums = [
             sum(plain.cosine(group[min(i, j)], group[max(i, j)], 0.1) for j in range(len(group)) if j != i)
@@ -41,7 +41,7 @@ def test_the_representative_has_the_highest_mean_cosine(groups):
 
 def test_a_tie_for_representative_goes_to_the_earlier_row():
     odd, usual = [(500.0, 1.0)], [(100.0, 3.0), (200.0, 7.0)]
-    chosen, _ = representatives(plain.as_peaks([odd, usual, usual]), np.array([0, 3]), np.full(3, 0.1))
+    chosen, *_ = representatives(plain.as_peaks([odd, usual, usual]), np.array([0, 3]), np.full(3, 0.1))
     assert list(chosen) == [1]
 
 
