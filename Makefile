@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
 
-.PHONY: demo test test-long test-real lint docs signatures
+.PHONY: demo test test-long test-trials lint docs signatures
 
 $(INSTALLED): pyproject.toml requirements.txt
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'SpectraKB needs Python 3.11 or later: make PYTHON=python3.11')"
@@ -17,16 +18,16 @@ demo: $(INSTALLED)
 	@echo
 	@echo "To have kb on your PATH: . $(BIN)/activate"
 
-test: $(INSTALLED) .venv/duckdb-1.4
-	$(BIN)/python -m pytest -n auto -m "not long"
+test: $(INSTALLED)
+	$(PYTEST) -m "not long and not trial"
 
-# The tests that take over ten seconds each.
-test-long: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto -m long
+# The tests that take several seconds each: the browser, Dask, and most of those on real data.
+test-long: $(INSTALLED) .venv/duckdb-1.4
+	$(PYTEST) -m long
 
-# Those of them that read the real data.
-test-real: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto -m "long and real"
+# Kills, random histories and calibration, which take minutes.
+test-trials: $(INSTALLED)
+	$(PYTEST) -m trial
 
 # The oldest client that must open our files.
 .venv/duckdb-1.4: | $(INSTALLED)

@@ -20,6 +20,7 @@ NAMES = (
     "calibration",
     "identification",
     "merging",
+    "cluster",
     "real_losses",
     "real_searches",
     "dia",

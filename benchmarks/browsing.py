@@ -43,7 +43,11 @@ def measure(folder: Path, scale: float) -> None:
     database = copy_of(built(folder, psms), folder / "browsed.duckdb")
     kb("search", database, min(study(folder, psms).glob("*/*.mgf")))
     paths = {kind: KnowledgeBase(database).sql(query).iloc[:, 0].tolist() for kind, query in PAGES.items()}
-    report(f"Snapshot of {psms:,} PSMs", kb("serve", database, "--out", f"{database}.site"))
+    report(f"Snapshot of {psms:,} PSMs", whole := kb("serve", database, "--out", f"{database}.site"))
+    ingest(database, study(folder, psms // 100, datasets=1, sample=1, sized_for=psms))
+    kb("build", database)
+    report("  after 1% more", renewed := kb("serve", database, "--out", f"{database}.site"))
+    print(f"  which is {renewed.seconds / whole.seconds:.0%} of making it whole")
     command = [sys.executable, "-m", "kb", "serve", str(database), "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
@@ -53,7 +57,7 @@ def measure(folder: Path, scale: float) -> None:
                 for kind, some in paths.items():
                     times = [_milliseconds(client, path) for path in some]
                     print(f"  {kind:20} median {np.median(times):4.0f} ms, slowest {max(times):4.0f} ms", flush=True)
-                more = study(folder, psms // 100, datasets=1, sample=1, sized_for=psms)
+                more = study(folder, psms // 100, datasets=1, sample=2, sized_for=psms)
                 _ingest_while_browsing(client, [some[0] for some in paths.values()], database, more)
         finally:
             server.terminate()

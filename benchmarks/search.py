@@ -28,7 +28,7 @@ def measure(folder: Path, scale: float) -> None:
         if not (folder / "peer.spidx").exists():
             kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
             run("spectrast", "-cNpeer", "-c_XAN", "decoyed.sptxt", folder=folder)
-        peer_searches(folder, searching)
+        peer_search(folder, searching)
 
 
 def our_building(folder: Path, n_replicates: int) -> Cost:
@@ -75,10 +75,8 @@ def released_search(folder: Path) -> Cost:
     return released_kb(folder.parent, *search)
 
 
-def peer_searches(folder: Path, ours: Cost) -> None:
-    """With neither -sR nor sorted spectra, SpectraST reads its library again and again, and would take hours."""
-    cached = run(*SPECTRAST_SEARCH, "-sR", "queries.mgf", folder=folder)
-    compare("Search", ours, "SpectraST, with its library in memory", cached)
+def peer_search(folder: Path, ours: Cost) -> None:
+    """Sorted spectra are SpectraST's fastest way: it reads its library once, and holds little of it."""
     spectra = re.findall(rb"(?s)BEGIN IONS.*?END IONS\n", (folder / "queries.mgf").read_bytes())
     spectra.sort(key=lambda text: float(text.partition(b"PEPMASS=")[2].split(maxsplit=1)[0]))
     (folder / "sorted.mgf").write_bytes(b"".join(spectra))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from kb.udfs import register_udfs
 
 __all__ = ["KnowledgeBase", "UserError", "register_udfs"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that `kb --help` does not wait for DuckDB and numba.
 _HOMES = {"KnowledgeBase": "kb.knowledge_base", "register_udfs": "kb.udfs"}

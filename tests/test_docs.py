@@ -70,6 +70,7 @@ def laboratory(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("laboratory")
+@pytest.mark.long
 def test_the_examples_run(run_kb):
     """In the order of the README's table. Those that need a scheduler or that serve pages have their own tests."""
     readme = (ROOT / "README.md").read_text(encoding="utf-8")

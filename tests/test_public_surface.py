@@ -69,6 +69,7 @@ def test_questions(released, present):
         assert new["columns"][: len(old["columns"])] == old["columns"], name
 
 
+@pytest.mark.long
 def test_every_public_relation_is_read_whole(own_copy, study, tmp_path):
     base = own_copy
     base.search(min(study.fasta.parent.rglob("*.mgf")))

@@ -1,7 +1,8 @@
 """`kb merge`: take other knowledge bases' datasets, as if their files had been ingested here."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection as Connection
@@ -13,16 +14,19 @@ from kb.evidence.mapping import map_peptides
 from kb.evidence.precursors import store_precursors
 from kb.evidence.removal import ROWS_OF_A_DATASET
 from kb.names import check_name, some
-from kb.store.connection import attach_to_read
+from kb.store.connection import CATALOG, attach_to_read
 from kb.store.definitions import NUMBERED
-from kb.store.rows import Operation, column, next_id, scalar
+from kb.store.rows import Operation, column, next_id
 from kb.store.shared import refuse_shared
 
 log = logging.getLogger(__name__)
 
 _ITS_ROWS = ROWS_OF_A_DATASET | {
     "explained_intensities": f"psm_id in (select psm_id from psms where {ROWS_OF_A_DATASET['psms']})",
-    "operations": "operation_id in (select operation_id from temp.wanted_operations)",
+    "operations": " or ".join(
+        f"operation_id in (select operation_id from {table} where dataset_id = $dataset)"
+        for table in ("datasets", "source_files", "searches")
+    ),
 }
 # A dataset is what it was made from, and how that was judged.
 _CONTENTS = """
@@ -37,36 +41,55 @@ order by dataset
 """
 
 
-def merge(con: Connection, database: Path, others: Sequence[Path], new_names: Mapping[str, str]) -> list[str]:
+@dataclass(frozen=True)
+class _Other:
+    catalog: str
+    wanted: Mapping[int, str]  # Its datasets' IDs there, and their names here.
+    gives_all: bool
+
+    def rows(self, table: str) -> str:
+        condition = _ITS_ROWS[table].replace("= $dataset", f"in ({', '.join(map(str, self.wanted))})")
+        for name in NUMBERED.values():
+            condition = condition.replace(f"from {name} ", f"from {self.catalog}.{name} ")
+        return (
+            f"(from {self.catalog}.{table} where {'true' if self.gives_all and table != 'operations' else condition})"
+        )
+
+    @property
+    def precursors(self) -> str:
+        return f"from {self.catalog}.precursors semi join {self.rows('psms')} using (precursor_id)"
+
+
+def merge(con: Connection, database: Path, paths: Sequence[Path], new_names: Mapping[str, str]) -> list[str]:
     """Returns the names of the datasets that were added."""
-    if not others:
+    if not paths:
         raise UserError("Name the knowledge bases to merge, after the one that takes them.")
     refuse_shared(con, database)
-    operation = Operation(con, "merge", {"files": list(map(str, others)), "rename": dict(new_names)})
-    added, unused = list[str](), set(new_names)
-    with progress.step("Merging", len(others)) as advance:
-        for number, path in enumerate({each.resolve(): each for each in others}.values()):
-            if path.exists() and path.samefile(database):
-                raise UserError(f"{path} cannot be merged into itself.")
-            attach_to_read(con, path, other := f"other_{number}")
-            refuse_shared(con, path, other)
-            unused -= set(column(con, f"select dataset from {other}.datasets"))
-            if wanted := _new_datasets(con, path, other, new_names):
-                _copy(con, other, wanted)
-                added += wanted.values()
-            advance(1)
+    operation = Operation(con, "merge", {"files": list(map(str, paths)), "rename": dict(new_names)})
+    held = {name: set(parts) for name, _, parts in con.execute(_CONTENTS.format(CATALOG)).fetchall()}
+    others, unused = list[_Other](), set(new_names)
+    for number, path in enumerate({each.resolve(): each for each in paths}.values()):
+        if path.exists() and path.samefile(database):
+            raise UserError(f"{path} cannot be merged into itself.")
+        attach_to_read(con, path, catalog := f"other_{number}")
+        refuse_shared(con, path, catalog)
+        unused -= set(names := column(con, f"select dataset from {catalog}.datasets"))
+        if wanted := _new_datasets(con, path, catalog, held, new_names):
+            others.append(_Other(catalog, wanted, len(wanted) == len(names)))
     if unused:
         raise UserError(f"--rename names no dataset of the other files: {some(sorted(unused))}.")
-    if added:
+    if others:
+        _copy(con, others)
         operation.record()
-    return added
+    return [name for other in others for name in other.wanted.values()]
 
 
-def _new_datasets(con: Connection, path: Path, other: str, new_names: Mapping[str, str]) -> dict[int, str]:
-    """Their IDs there, and their names here."""
-    held = {name: set(parts) for name, _, parts in con.execute(_CONTENTS.format("spectrakb")).fetchall()}
+def _new_datasets(
+    con: Connection, path: Path, catalog: str, held: dict[str, set[str]], new_names: Mapping[str, str]
+) -> dict[int, str]:
+    """They are added to `held`."""
     wanted = {}
-    for own_name, dataset_id, parts in con.execute(_CONTENTS.format(other)).fetchall():
+    for own_name, dataset_id, parts in con.execute(_CONTENTS.format(catalog)).fetchall():
         twin = next((each for each in [own_name, *held] if set(parts) <= held.get(each, set())), None)
         if twin is not None:
             log.info(
@@ -82,42 +105,55 @@ def _new_datasets(con: Connection, path: Path, other: str, new_names: Mapping[st
     return wanted
 
 
-def _copy(con: Connection, other: str, wanted: Mapping[int, str]) -> None:
-    shifts = {key: next_id(con, table, key) - 1 for key, table in NUMBERED.items()}
-    listed = f"({', '.join(map(str, wanted))})"
-    makers = (
-        f"select operation_id from {other}.{table} where dataset_id in {listed}"
-        for table in ("datasets", "source_files", "searches")
-    )
-    con.execute(f"create or replace temp table wanted_operations as {' union '.join(makers)}")
-    takes_all = scalar(con, f"select count(*) from {other}.datasets") == len(wanted)
+def _copy(con: Connection, others: Sequence[_Other]) -> None:
+    """Each table takes all the files' rows in one statement, which DuckDB shares among its threads."""
+    shifts, last_ids = [], {key: next_id(con, table, key) - 1 for key, table in NUMBERED.items()}
+    with progress.step("Matching proteins and precursors"):
+        con.execute("create temp table new_protein_id (file integer, protein_id integer, new_id integer)")
+        for number, other in enumerate(others):
+            shifts.append(last_ids)
+            last_ids = {
+                key: last_ids[key] + next_id(con, f"{other.catalog}.{table}", key) - 1
+                for key, table in NUMBERED.items()
+            }
+            theirs = f"from {other.catalog}.proteins semi join {other.rows('fasta_entries')} using (protein_id)"
+            _match_proteins(con, number, theirs)
+        listed = _together(f"select {number} as file, * {other.precursors}" for number, other in enumerate(others))
+        con.execute(f"create temp table their_precursors as {listed}")
+        store_precursors(con, "from their_precursors")
+        con.execute(
+            "create temp table new_precursor_id as select file, theirs.precursor_id, ours.precursor_id as new_id "
+            "from their_precursors as theirs join precursor_ids as ours using (peptidoform, charge)"
+        )
+    with progress.step("Merging", len(_ITS_ROWS)) as advance:
+        for table in _ITS_ROWS:
+            names = column(con, f"describe {table}")
+            parts = (_renumbered(other.rows(table), names, n, shifts[n]) for n, other in enumerate(others))
+            con.execute(f"insert into {table} {_together(parts)}")
+            advance(1)
+    for other, shift in zip(others, shifts, strict=True):
+        for dataset_id, name in other.wanted.items():
+            con.execute(
+                "update datasets set dataset = ? where dataset_id = ?", [name, dataset_id + shift["dataset_id"]]
+            )
 
-    def rows(table: str) -> str:
-        condition = _ITS_ROWS[table].replace("= $dataset", f"in {listed}")
-        for name in NUMBERED.values():
-            condition = condition.replace(f"from {name} ", f"from {other}.{name} ")
-        return f"(from {other}.{table} where {'true' if takes_all and table != 'operations' else condition})"
 
-    _match_proteins(con, f"from {other}.proteins semi join {rows('fasta_entries')} using (protein_id)")
-    store_precursors(con, precursors := f"from {other}.precursors semi join {rows('psms')} using (precursor_id)")
-    con.execute(
-        "create or replace temp table new_precursor_id as select theirs.precursor_id, ours.precursor_id as new_id "
-        f"from ({precursors}) as theirs join precursor_ids as ours using (peptidoform, charge)"
-    )
-    for table in _ITS_ROWS:
-        names = column(con, f"describe {table}")
-        matched = next((name for name in ("precursor_id", "protein_id") if name in names), None)
-        values = [
-            f"{name} + {shifts[name]}" if name in shifts else "new_id" if name == matched else name for name in names
-        ]
-        joined = f"join new_{matched} using ({matched}) order by {names[0]}" if matched else ""
-        con.execute(f"insert into {table} select {', '.join(values)} from {rows(table)} {joined}")
-    for dataset_id, name in wanted.items():
-        con.execute("update datasets set dataset = ? where dataset_id = ?", [name, dataset_id + shifts["dataset_id"]])
+def _together(queries: Iterable[str]) -> str:
+    """Nested by halves, since DuckDB limits a statement's depth."""
+    listed = list(queries)
+    half = len(listed) // 2
+    return f"({_together(listed[:half])}) union all ({_together(listed[half:])})" if half else listed[0]
 
 
-def _match_proteins(con: Connection, theirs: str) -> None:
-    """Store and map the new ones, and fill `new_protein_id`."""
+def _renumbered(rows: str, names: list[str], number: int, shifts: Mapping[str, int]) -> str:
+    matched = next((name for name in ("precursor_id", "protein_id") if name in names), None)
+    values = [f"{name} + {shifts[name]}" if name in shifts else "new_id" if name == matched else name for name in names]
+    joined = f"join (from new_{matched} where file = {number}) using ({matched}) order by {names[0]}" if matched else ""
+    return f"select {', '.join(values)} from {rows} {joined}"
+
+
+def _match_proteins(con: Connection, number: int, theirs: str) -> None:
+    """Store and map the new ones, and add to `new_protein_id`."""
     first_id = next_id(con, "proteins", "protein_id")
     con.execute(
         f"""
@@ -128,8 +164,9 @@ def _match_proteins(con: Connection, theirs: str) -> None:
         """,
         [first_id],
     )
-    map_peptides(con, "from precursors", first_id)
+    if next_id(con, "proteins", "protein_id") > first_id:
+        map_peptides(con, "from precursors", first_id)
     con.execute(
-        "create or replace temp table new_protein_id as select theirs.protein_id, ours.protein_id as new_id "
+        f"insert into new_protein_id select {number}, theirs.protein_id, ours.protein_id "
         f"from ({theirs}) as theirs join proteins as ours on {same_protein('theirs', 'ours')}"
     )

@@ -43,6 +43,7 @@ def address(demo):
             server.kill()
 
 
+@pytest.mark.long
 def test_from_the_search_box_down_to_a_peak_and_up_to_its_dataset(demo, browser, address, tmp_path):
     base = demo[0]
 

@@ -91,6 +91,7 @@ def test_a_hit_with_traces_shows_its_chromatograms(get):
     assert [each for each in labels if each.startswith("y")] == ["y2 261.16", "y1 147.11"]
 
 
+@pytest.mark.long
 def test_a_shared_library_leads_from_an_entry_to_its_dataset(built, visitor, tmp_path):
     built.export(tmp_path / "shared.duckdb")
     shared = KnowledgeBase(tmp_path / "shared.duckdb")

@@ -53,6 +53,7 @@ def precursor_page(base, sequence):
     return f"/precursor/{rows(base, 'select precursor_id from precursors where sequence = ?', [sequence])[0][0]}"
 
 
+@pytest.mark.long
 def test_every_link_answers_and_markup_stays_text(get):
     """A few pages of each kind, with each kind of parameter."""
     waiting, seen, kinds = ["/", "/spectrakb"], set(), Counter()
@@ -154,6 +155,7 @@ def test_another_host_name_is_refused(small, visitor):
     assert visitor(small, "elsewhere.invalid")("/").status_code == 403
 
 
+@pytest.mark.long
 def test_every_question_gives_duckdb_s_answer(study, visitor):  # noqa: F811
     base, get = study[0], visitor(study[0])
     with closing(sqlite3.connect(site_folder(base.path) / "spectrakb.db")) as lite:

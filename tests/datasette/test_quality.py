@@ -105,6 +105,7 @@ def test_a_report_refuses_what_it_cannot_honour(faulty, tmp_path, options, probl
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.long
 def test_the_pages_and_the_report_in_a_narrow_browser(faulty, browser, tmp_path):  # noqa: F811
     def shown(address, selector):
         browser.get(address)

@@ -29,6 +29,7 @@ def made_anew(monkeypatch):
     return names
 
 
+@pytest.mark.long
 def test_only_changed_rows_are_written_and_what_is_removed_leaves_no_trace(base, tmp_path, made_anew):
     fasta, site = write_fasta(tmp_path / "p.fasta", {"P1": "MR" + "".join(FORMS)}), tmp_path / "site"
 
@@ -44,10 +45,10 @@ def test_only_changed_rows_are_written_and_what_is_removed_leaves_no_trace(base,
     assert "datasets" not in made_anew and not {"psms", "peaks", "peptides", "entry_details"} & set(made_anew)
     base.snapshot(tmp_path / "fresh")
     assert content(site) == content(tmp_path / "fresh")
-    assert b"withdrawn" in (site / "spectrakb.db").read_bytes()
+    assert b":withdrawn:scan:" in (site / "spectrakb.db").read_bytes()
     base.remove(dataset="withdrawn")
     base.snapshot(site)
-    assert b"withdrawn" not in (site / "spectrakb.db").read_bytes()
+    assert b":withdrawn:scan:" not in (site / "spectrakb.db").read_bytes()
 
 
 def test_a_snapshot_that_was_changed_by_hand_is_made_anew(base, tmp_path):

@@ -132,6 +132,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.long
 def test_every_real_file_is_read_with_the_right_count_or_refused(shared):
     counted = {}
     for path in filter(lambda path: path.is_file(), sorted((shared / "formats").rglob("*"))):
@@ -172,6 +173,7 @@ def test_idxml_as_openms_writes_it_gives_the_hits_of_its_mzidentml(shared, tmp_p
     assert len(compared) > len(theirs) / 2 and all(one == other for one, other in compared)
 
 
+@pytest.mark.long
 def test_every_real_result_links_and_one_search_reads_alike_in_any_format(shared, base):
     pairs = {}
     for path in sorted((shared / "formats").glob("pair_*/*")):

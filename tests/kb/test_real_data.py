@@ -12,6 +12,7 @@ STAGES = ["merged searches", "spectrum quality", "local FDR", "protein FDR"]
 
 
 @pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.long
 def test_counts_match_the_reference(base, shared, name):
     fasta, psms, precursors, proteins, ambiguous = REFERENCE[name]
     searches = base.ingest(sorted((shared / name).glob("*.pep.xml.gz")), dataset=name, fasta=shared / fasta)
@@ -22,6 +23,7 @@ def test_counts_match_the_reference(base, shared, name):
     assert funnel["candidates"] - funnel["ambiguity"] == pytest.approx(ambiguous, rel=0.15)
 
 
+@pytest.mark.long
 def test_ion_trap_runs_give_a_library_with_no_special_flags(base, shared):
     bsa = shared / "bsa"
     searches = base.ingest(sorted(bsa.glob("*.pep.xml.gz")), dataset="bsa", fasta=bsa / "mix18_sorangium.fasta.gz")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from kb import UserError
+from kb import KnowledgeBase, UserError
 from kb.evidence import shard_folder
 from tests.handmade import values
 
@@ -44,6 +44,7 @@ def cluster(tmp_path):
         yield address, log, workers
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_local_digest(cluster, study, built, base):
     from distributed import Client
 
@@ -74,6 +75,7 @@ def test_a_scheduler_that_is_not_there_is_named(base, study, monkeypatch):
             )
 
 
+@pytest.mark.long
 def test_an_interrupted_ingest_reads_no_finished_file_again(base, study, built, monkeypatch):
     write_shard, read = shard_folder.write_shard, []
 
@@ -91,3 +93,16 @@ def test_an_interrupted_ingest_reads_no_finished_file_again(base, study, built, 
     assert read.count(read[0]) == 1 and read.count(read[1]) == 2
     assert [base.build().digest[0]] == values(built, DIGEST)
     assert not Path(f"{base.path}.shards").exists()
+
+
+@pytest.mark.long
+def test_datasets_that_are_ingested_side_by_side_merge_into_the_local_library(cluster, study, built, base, tmp_path):
+    from distributed import Client
+
+    def ingest(name, files, fasta):
+        KnowledgeBase(tmp_path / f"{name}.duckdb", threads=1).ingest(files, dataset=name, fasta=fasta)
+        return tmp_path / f"{name}.duckdb"
+
+    with Client(cluster[0]) as client:
+        base.merge(client.gather([client.submit(ingest, *each, study.fasta) for each in study.datasets.items()]))
+    assert [base.build().digest[0]] == values(built, DIGEST)

@@ -55,6 +55,7 @@ graphs = st.one_of(near_copies, st.lists(st.frozensets(st.integers(0, 9), min_si
 
 @settings(max_examples=40)
 @given(graphs)
+@pytest.mark.long
 def test_each_cedar_set_meets_its_definition(con, sets):
     held = {f"P{number}": own for number, own in enumerate(sets)}
     edges = [(str(p), name, sum(p in other for other in sets) == 1) for name, own in held.items() for p in own]

@@ -19,6 +19,7 @@ for (view,) in con.sql("select view_name from duckdb_views() where not internal 
 """
 
 
+@pytest.mark.long
 def test_every_view_gives_the_same_rows_in_a_bare_duckdb_1_4(built):
     if not OLD_CLIENT.is_dir():
         pytest.skip("DuckDB 1.4 is not installed beside the environment; `make test` puts it there")

@@ -26,6 +26,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.long
 def test_real_files_agree_with_pyteomics(shared):
     paths = sorted(shared.rglob("*.mgf"))
     assert paths

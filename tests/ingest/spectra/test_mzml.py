@@ -84,6 +84,7 @@ def usable_by_pyteomics(path, vocabulary):
                     yield each, precursor["selectedIonList"]["selectedIon"][0]
 
 
+@pytest.mark.long
 def test_real_files_agree_with_pyteomics(shared, offline_vocabulary):
     paths = sorted(shared.rglob("*.mz[Mm][Ll]*"))
     assert paths

@@ -62,6 +62,7 @@ def test_a_mistake_ends_with_one_message(run_kb, own_copy, words, message):
     assert message in result.stderr
 
 
+@pytest.mark.long
 def test_the_demo_s_suggestions_run(run_kb, demo):
     suggestions = [shlex.split(line)[1:] for line in demo[1].splitlines() if line.startswith("  kb ")]
     on_demo = [words for words in suggestions if words[1].endswith("demo.duckdb") and words[0] != "serve"]

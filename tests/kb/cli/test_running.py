@@ -65,7 +65,7 @@ print(double(2), os.environ["NUMBA_CACHE_DIR"])
 """
 
 
-@pytest.mark.long
+@pytest.mark.trial
 @pytest.mark.parametrize("has_cache", [False, True])
 def test_kernels_run_in_a_read_only_installation_with_no_home(has_cache):
     with tempfile.TemporaryDirectory() as name:

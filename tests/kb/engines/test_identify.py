@@ -83,6 +83,7 @@ def test_real_spectra_and_a_fasta_alone_give_a_library(base, shared, engine, pre
     assert base.build().n_precursors[0] >= 15
 
 
+@pytest.mark.long
 def test_sage_accepts_nearly_as_many_psms_as_comet(base, shared):
     folder = shared / "pfuriosus"
     found = base.identify(folder / "part_c.mgf", dataset="one", fasta=folder / "pyro_crap_td.fasta")

@@ -55,6 +55,7 @@ def test_a_clash_of_names_is_refused_with_a_remedy(base, tmp_path):
     assert list(base.merge(other.path, rename={"liver": "theirs"}).dataset) == ["theirs"]
 
 
+@pytest.mark.long
 def test_a_file_of_version_1_is_merged_and_left_as_it_is(base, tmp_path):
     unpack(1, old := tmp_path / "old.duckdb")
     before = old.read_bytes()

@@ -2,6 +2,7 @@
 
 import itertools
 
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -67,6 +68,7 @@ def record(form, fields):
 
 @settings(max_examples=2, phases=[Phase.generate])
 @given(st.dictionaries(peptidoforms(), ENTRY, min_size=25, max_size=30))
+@pytest.mark.long
 def test_a_library_comes_back(tmp_path_factory, entries):
     folder = tmp_path_factory.mktemp("trip")
     base = KnowledgeBase(folder / "k.duckdb")

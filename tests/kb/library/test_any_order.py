@@ -70,7 +70,7 @@ def fresh(datasets, tmp_path_factory):
     return fresh
 
 
-@pytest.mark.long
+@pytest.mark.trial
 @settings(max_examples=6)
 @given(st.lists(st.tuples(st.sampled_from(NAMES), st.booleans(), st.sampled_from([1, 2])), min_size=3, max_size=7))
 def test_any_history_gives_the_library_of_a_fresh_build(datasets, fresh, tmp_path_factory, steps):
@@ -89,11 +89,12 @@ def test_any_history_gives_the_library_of_a_fresh_build(datasets, fresh, tmp_pat
     assert base.check().n_faults.sum() == 0
 
 
+@pytest.mark.long
 def test_the_datasets_differ_enough_to_tell_histories_apart(fresh):
     assert len({fresh(names)[0] for names in ("a", "b", "ab", "abc", "abcd")}) == 5
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_removal_leaves_every_table_as_if_the_dataset_never_came(datasets, tmp_path):
     sizes = []
     for names in ("dab", "ab"):

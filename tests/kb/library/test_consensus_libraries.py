@@ -40,6 +40,7 @@ def test_the_best_replicate_and_top_peaks(base, tmp_path):
     assert rows(base, "select len(mz), (select count(*) from entry_peaks) from library_entries") == [(14, 0)]
 
 
+@pytest.mark.long
 def test_quality_levels(base, tmp_path):
     impure = [*ladder(C), (1500.0, 0.9 * sum(intensity for _, intensity in ladder(C)))]
     lookalike, homologue = "DELPMASK", "ASMPLEDK"
@@ -58,6 +59,7 @@ def test_quality_levels(base, tmp_path):
     assert base.check().n_faults.sum() == 0
 
 
+@pytest.mark.long
 def test_a_consensus_at_q2_is_the_same_grown_or_fresh(own_copy, built, tmp_path):
     settings = {"spectrum": "consensus", "quality": "q2", "keep_confirmed_singletons": True, "conflict_dot": 0.25}
     own_copy.build(datasets=["simulated_2", "simulated_4"], **settings)
@@ -87,6 +89,7 @@ def test_on_held_out_real_replicates_a_consensus_beats_the_best(base, shared):
     assert len(gains) > 100 and to_consensus.mean() > to_best.mean() and np.mean(to_consensus > to_best) > 0.6
 
 
+@pytest.mark.long
 def test_combined_libraries_follow_their_operands(base, tmp_path):
     add(base, tmp_path, [scan(A), scan(B)], "first")
     add(base, tmp_path, [scan(B, number=5), scan(B, number=6), scan(C, number=7)], "second")

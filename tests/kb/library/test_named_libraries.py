@@ -80,6 +80,7 @@ def test_removing_a_library_keeps_the_evidence_and_the_others(three_runs):
     assert three_runs.check().n_faults.sum() == 0
 
 
+@pytest.mark.long
 def test_diff_between_releases_and_libraries(three_runs, tmp_path, run_kb):
     three_runs.build()
     three_runs.build("pool", datasets="pool")

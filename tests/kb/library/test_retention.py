@@ -39,6 +39,7 @@ def test_a_simulated_study_is_on_the_scale_of_its_reference_run(built):
     assert sorted(values(built, "select alignment from alignments")) == ["curve"] * 3 + ["reference"]
 
 
+@pytest.mark.long
 def test_fractions_fall_back_and_say_so_and_standards_give_irt(base, tmp_path):
     forms = peptides(30)
     runs = {

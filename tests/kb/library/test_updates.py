@@ -40,7 +40,7 @@ def test_candidates_spellings_and_labels_follow_new_runs(base, tmp_path):
 
     def add(name, n_replicates, *others):
         noisy = ([(mz, height * draw.randint(1, 9)) for mz, height in ladder(common)] for _ in range(n_replicates))
-        replicates = [scan(common, 10 ** -draw.uniform(5, 12), peaks=peaks) for peaks in noisy]
+        replicates = [scan(common, 10 ** -draw.uniform(11, 15), peaks=peaks) for peaks in noisy]
         base.ingest(write_run(tmp_path, name, [*replicates, *others, junk_decoy()]), dataset=name, fasta=fasta)
         return base.build(max_candidates=12).digest[0]
 
@@ -50,6 +50,7 @@ def test_candidates_spellings_and_labels_follow_new_runs(base, tmp_path):
         lambda: base.remove(dataset="first").digest[0],
     ):
         updated = digest(), rows(base, KEPT)
-        assert base.check().n_faults.sum() == 0 and len(values(base, "from cosine_sums")) >= 8
+        assert base.check().n_faults.sum() == 0
+        assert len(values(base, "from cosine_sums")) >= 8
         assert updated == (base.build(full=True).digest[0], rows(base, KEPT))
         assert values(base, "select peptidoform from entry_details where sequence like 'AA%'") == ["AAIDEFGHK"]

@@ -151,6 +151,7 @@ def test_the_index_is_cached_and_follows_the_library(small, tmp_path):
     assert not folder.exists()
 
 
+@pytest.mark.long
 def test_a_search_supports_other_libraries_but_never_its_own(small):
     base, spectra, _ = small
     base.search(spectra, dataset="found")
@@ -179,6 +180,7 @@ def test_a_search_with_no_hit_and_bad_requests(small, tmp_path):
             base.search(spectra, **options)
 
 
+@pytest.mark.long
 def test_real_matches_agree_with_comet_and_entrapment_with_the_fdr(base, shared, run_kb, tmp_path):
     folder = shared / "pfuriosus"
     base.import_library(folder / "replicates_ab.sptxt", "main")

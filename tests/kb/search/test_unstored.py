@@ -117,6 +117,7 @@ def test_four_searches_run_at_once_on_a_read_only_file(place, caplog):
     assert [each.name.split("-")[0] for each in place.glob("cache/*-*")] == ["index"]
 
 
+@pytest.mark.long
 def test_an_older_file_in_a_read_only_folder_is_read_searched_and_served(place):
     base = KnowledgeBase(place / "shared/lab.duckdb")
     stored = KnowledgeBase(place / "own/lab.duckdb").search(place / "run.mgf")

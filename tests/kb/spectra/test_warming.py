@@ -1,6 +1,5 @@
 """Kernels can be compiled before they are called."""
 
-import os
 import re
 import subprocess
 import sys
@@ -11,6 +10,19 @@ import pytest
 from kb.spectra import signatures
 
 ROOT = Path(__file__).parents[3]
+# Other tests may have compiled a kernel for other types, so the list itself is asked too.
+STRICT = """
+from kb.cli import main
+from kb.spectra.kernels import Kernel
+from kb.spectra.signatures import Signature, listed
+usual, known = Kernel._compile_for_args, [each[1:] for each in listed()]
+def strict(kernel, *arguments):
+    types = tuple(map(kernel.typeof_pyval, arguments))
+    assert kernel.is_cached(types) and Signature.of("", kernel, types)[1:] in known, (kernel, types)
+    return usual(kernel, *arguments)
+Kernel._compile_for_args = strict
+main()
+"""
 
 
 def test_every_kernel_is_listed_with_types_that_read_back():
@@ -29,15 +41,13 @@ def test_every_kernel_is_listed_with_types_that_read_back():
 
 @pytest.mark.long
 def test_after_the_compile_step_real_data_compiles_nothing(shared, tmp_path):
-    kernels, data, database = tmp_path / "kernels", shared / "pfuriosus", tmp_path / "lab.duckdb"
-
-    def kb(*words):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(kernels)}
-        subprocess.run([sys.executable, "-m", "kb", *words], env=environment, check=True, capture_output=True)
-        return sorted(kernels.rglob("*.nbc"))
-
-    compiled = kb("--compile")
-    kb("ingest", database, data / "part_a.pep.xml.gz", "--dataset", "a", "--fasta", data / "pyro_crap_td.fasta")
-    kb("build", database, "--spectrum", "consensus")
-    kb("export", database, tmp_path / "library.tsv")
-    assert kb("search", database, data / "part_b.mgf", "--open") == compiled != []
+    data, database = shared / "pfuriosus", tmp_path / "lab.duckdb"
+    for words in (
+        ("--compile",),
+        ("ingest", database, data / "part_a.pep.xml.gz", "--dataset", "a", "--fasta", data / "pyro_crap_td.fasta"),
+        ("build", database, "--spectrum", "consensus"),
+        ("export", database, tmp_path / "library.tsv"),
+        ("search", database, data / "part_b.mgf", "--open"),
+    ):
+        done = subprocess.run([sys.executable, "-c", STRICT, *words], capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr

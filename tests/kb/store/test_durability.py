@@ -78,7 +78,7 @@ class Trial:
         return rows(self.base, f"{counts} from releases"), hashlib.sha256(self.out.read_bytes()).hexdigest()
 
 
-@pytest.mark.long
+@pytest.mark.trial
 @pytest.mark.parametrize("name", COMMANDS)
 def test_kills_and_a_full_disk(start, tmp_path, run_kb, name):
     whole = Trial(start, tmp_path / "whole", COMMANDS[name])
