@@ -43,8 +43,12 @@ def stage_comparisons(con: Connection, library: str, settings: Settings, fewest:
     tolerances = {"coarse": settings.ion_trap_tolerance_da, "fine": settings.fragment_tolerance_da}
     con.execute(_COMPARED, {"library": library, "fewest": fewest} | tolerances)
     con.execute(
-        "delete from cosine_sums where library = $library "
-        "and precursor_id not in (select precursor_id from entry_spectra where library = $library)",
+        """
+        delete from cosine_sums
+        where library = $library and precursor_id not in (
+            select precursor_id from entry_spectra anti join stale using (precursor_id) where library = $library
+        )
+        """,
         {"library": library},
     )
 

@@ -84,8 +84,12 @@ def peptides_to_check(con: Connection, library: str) -> pa.Table:
         con,
         """
         select distinct library, peptide from built_peptide_evidence
-        where library = ? and is_unique and length(peptide) >= 9
-            and accession in (select accession from proteins where existence > 1)
+        where library = $1 and is_unique and length(peptide) >= 9
+            and accession in (
+                select accession from proteins
+                semi join (from built_library_proteins where library = $1) using (protein_id)
+                where existence > 1
+            )
         """,
         [library],
     )

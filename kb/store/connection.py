@@ -186,10 +186,13 @@ def _write_empty(path: Path) -> None:
     name, sources = "empty.duckdb", sorted(bundled_folder("sql").rglob("*.*"))
     definitions = hashlib.sha256(b"".join(each.read_bytes() for each in sources)).hexdigest()
     key = __version__, duckdb.__version__, definitions, [each.metadata for each in fields(Settings)]
-    with (
-        cache.cached("empty", key, lambda own: _define(own / name), lambda own: (own / name).is_file()) as folder,
-        shutil.copyfile(folder / name, path).open("r+b") as file,
-    ):
+    try:
+        with cache.cached("empty", key, lambda own: _define(own / name), lambda own: (own / name).is_file()) as folder:
+            shutil.copyfile(folder / name, path)
+    except (UserError, OSError, duckdb.IOException):  # The cache's disk may be full, or have no locks.
+        _delete(path)
+        _define(path)
+    with path.open("r+b") as file:
         os.fsync(file.fileno())
 
 

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from kb.store import cache
+from kb.store.connection import transaction
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +43,7 @@ def test_of_several_that_ask_at_once_one_makes_it():
 def test_a_killed_maker_is_left_alone_until_it_dies_and_then_leaves_nothing(root):
     script = """
 from kb.store import cache
+from kb.store.connection import transaction
 with cache.scratch(), cache.cached("index", "a", lambda f: ((f / "half").touch(), print(flush=True), input())): pass
 """
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as maker:
@@ -78,3 +80,10 @@ def test_a_long_idle_entry_goes_and_a_strangers_folder_stays(root):
 def test_a_temporary_folder_serves_where_the_cache_cannot_be_made(root):
     root.touch()
     assert (use("a") / "data").exists() and root not in use("a").parents
+
+
+def test_a_file_is_made_even_where_the_cache_cannot_be_locked(tmp_path, monkeypatch):
+    (tmp_path / "cache" / "lock").mkdir(parents=True)
+    monkeypatch.setenv("KB_CACHE", str(tmp_path / "cache"))
+    with transaction(tmp_path / "new.duckdb", create=True) as con:
+        assert con.execute("select count(*) from library_entries").fetchall() == [(0,)]
