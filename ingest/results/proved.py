@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ingest.columns import replaced
 from ingest.errors import UserError
 from ingest.peptides.conventions import FROM_NEUTRAL, MZ, TO_NEUTRAL, mass_of
 from ingest.peptides.fixed_modifications import Rules
@@ -44,7 +45,7 @@ def proved(
         speller, waiting = Speller(path, report, verdict, "a hit", "hits", may_lack_charge=True), []
         for batch, claims in spool.drain():
             forms = pa.array(speller.peptidoforms(*claims), pa.string())
-            batch = batch.set_column(PSMS.get_field_index("peptidoform"), "peptidoform", forms)
+            batch = replaced(batch, peptidoform=forms)
             if verdict.convention.meaning != report.stated_as:
                 batch = _with_observed_as(batch, report.stated_as, verdict.convention.meaning, claims[1])
             waiting.append(batch.filter(forms.is_valid()) if forms.null_count else batch)
@@ -115,4 +116,4 @@ def _with_observed_as(batch: pa.RecordBatch, usual: str, meaning: str, stated: l
     )
     if (np.abs(again - own) < np.abs(observed - own)).sum() <= (np.abs(again - own) > np.abs(observed - own)).sum():
         return batch
-    return batch.set_column(PSMS.get_field_index("observed_mz"), "observed_mz", pa.array(again, from_pandas=True))
+    return replaced(batch, observed_mz=pa.array(again, from_pandas=True))

@@ -11,9 +11,10 @@ from ingest.errors import UserError
 from ingest.text.streams import sha256
 from kb import progress
 from kb.check.invariants import KEYS, OF_WHOLE_EVIDENCE, OWNERS, RULES
-from kb.library.building import FINAL, STAGES, built_columns
+from kb.library.building import FINAL, STAGES
 from kb.library.catalogue import latest_release
 from kb.library.releases import HISTORIES, digest
+from kb.library.stages import built_columns
 from kb.spectra.arrays import Peaks
 from kb.spectra.fingerprints import peaks_keys
 from kb.spectra.peptides import precursor_mz

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ingest.columns import replaced
 from ingest.errors import UserError
 from ingest.limits import MAX_CHARGE
 from ingest.linking import unconfirmed_rows
@@ -157,9 +158,7 @@ def _rewrite(
                 forms, calculated = with_choices(written, chosen, z)
             rules = (each for _, each in map(completed, written.to_pylist(), chosen.tolist()))
             added.update(zip(batch["label_state"].to_pylist(), rules, strict=True))
-            for name, column in (("peptidoform", forms), ("charge", z), ("calculated_mz", calculated)):
-                batch = batch.set_column(batch.schema.get_field_index(name), name, pa.array(column))
-            new.write_batch(batch)
+            new.write_batch(replaced(batch, peptidoform=forms, charge=z, calculated_mz=calculated))
     results.path = path
     by_rule = Counter[str]()
     for (state, lacked), n_hits in added.items():

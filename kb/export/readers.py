@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ingest.columns import replaced
 from ingest.peptides.peptidoform import modification_mass
 from ingest.spectra.mobility import DRIFT_TIME, INVERSE_MOBILITY
 from kb.export.timing import SECONDS
@@ -29,11 +30,11 @@ def fitted(table: pa.Table, reader: str | None, scale: str | None, is_assay: boo
         return table
     if reader != "skyline":
         if reader == "diann" and "PrecursorIonMobility" in table.column_names:
-            table = _with(table, "PrecursorIonMobility", pc.if_else(_is_inverse(table), table[SKYLINE_MOBILITY[0]], 0))
+            table = replaced(table, PrecursorIonMobility=pc.if_else(_is_inverse(table), table[SKYLINE_MOBILITY[0]], 0))
         return _without(table, SKYLINE_MOBILITY)
     shifts = pc.multiply(table["Decoy"], SKYLINE_DECOY_SHIFT_TH)
-    table = _with(table, "PrecursorMz", pc.round(pc.add(table["PrecursorMz"], shifts), 5))
-    table = _with(table, "Decoy", table["Decoy"].cast(pa.bool_()))
+    table = replaced(table, PrecursorMz=pc.round(pc.add(table["PrecursorMz"], shifts), 5))
+    table = replaced(table, Decoy=table["Decoy"].cast(pa.bool_()))
     if "ProductMz" not in table.column_names:  # A precursor alone is a transition to itself.
         table = table.append_column("ProductMz", table["PrecursorMz"])
         table = table.append_column("ProductCharge", table["PrecursorCharge"])
@@ -81,10 +82,6 @@ def diann_declarations(peptides: Iterable[str]) -> set[str]:
 
 def _is_inverse(table: pa.Table) -> pa.ChunkedArray:
     return pc.equal(table[SKYLINE_MOBILITY[1]], SKYLINE_UNITS[INVERSE_MOBILITY]).fill_null(False)
-
-
-def _with(table: pa.Table, name: str, values: pa.ChunkedArray) -> pa.Table:
-    return table.set_column(table.column_names.index(name), name, values)
 
 
 def _without(table: pa.Table, names: list[str]) -> pa.Table:

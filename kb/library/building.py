@@ -12,12 +12,13 @@ from kb import progress
 from kb.evidence.precursors import forget_unused_precursors
 from kb.library import catalogue
 from kb.library.entry_spectra import choose_spectra
-from kb.library.growth import IS_TOUCHED, find_growth, note_runs, only_if
+from kb.library.growth import IS_TOUCHED, find_growth, note_runs
 from kb.library.inspection import inspect_entries
-from kb.library.quality import forget_unused_measurements, measure_quality
+from kb.library.quality import forget_measurements, forget_unused_measurements, measure_quality
 from kb.library.releases import publish
 from kb.library.retention import set_standards, time_entries
 from kb.library.spelling import respell
+from kb.library.stages import BY_PEPTIDE, materialise, renew, update
 from kb.proteins.inference import infer_proteins, peptides_to_check
 from kb.settings import Settings
 from kb.store.rows import Operation, column, held, scalar
@@ -46,8 +47,6 @@ _KEPT_WORK = (
     "single_psm_checks",
     "built_library_proteins",
 )
-# The stages that `growth` spares, and the relation from which each takes its precursors.
-_BY_PEPTIDE = {"precursor_scores": "library_psms", "precursor_proteins": "built_precursor_scores"}
 _CONTESTED = "from contested_psms where library = ?"
 _RIVALS = """
 insert into own_precursors
@@ -87,8 +86,7 @@ def build(
     if full:
         for table in _KEPT_WORK:
             con.execute(f"delete from {table} where library = ?", [library])
-        query = "delete from explained_intensities where psm_id in (select psm_id from library_psms where library = ?)"
-        con.execute(query, [library])
+        forget_measurements(con, library)
     is_as_before = not full and scalar(con, stored, [library]) == earlier
     run_stages(con, library, operation, is_as_before and find_growth(con, library))
 
@@ -97,8 +95,7 @@ def run_stages(con: Connection, library: str, operation: Operation, has_grown: b
     """Everything after the choice of runs and FASTAs. `has_grown` if it has its settings, and has only gained runs."""
     settings = catalogue.stored_settings(con, library)
     forget_unused_measurements(con)
-    with only_if(has_grown, con, "built_library_runs", "from new_runs"):
-        measure_quality(con, library, settings)
+    measure_quality(con, library, settings)
     has_same_proteins = not renew(con, "library_proteins", library)
     has_grown &= has_same_proteins
     with held(con, "library_psms", "from library_psms where library = ?", [library]):
@@ -125,7 +122,7 @@ def run_stages(con: Connection, library: str, operation: Operation, has_grown: b
 def _choose_entries(con: Connection, library: str, settings: Settings, has_grown: bool) -> None:
     with progress.step("Controlling error rates", len(BEFORE_SPECTRA)) as advance:
         for view in BEFORE_SPECTRA:
-            (update if has_grown and view in _BY_PEPTIDE else materialise)(con, view, library)
+            (update if has_grown and view in BY_PEPTIDE else materialise)(con, view, library)
             advance(1)
     with progress.step("Ranking candidates"), held(con, "contested_psms", _CONTESTED, [library]):
         materialise(con, "ambiguous_spectra", library)
@@ -171,35 +168,6 @@ def forget_unused_peaks(con: Connection) -> None:
         )
         """
     )
-
-
-def materialise(con: Connection, view: str, library: str) -> None:
-    con.execute(f"delete from built_{view} where library = ?", [library])
-    _insert(con, view, library)
-
-
-def update(con: Connection, view: str, library: str) -> None:
-    """`materialise` for the precursors of `touched_peptides`."""
-    is_touched = f"precursor_id in (select precursor_id from precursors where {IS_TOUCHED})"
-    con.execute(f"delete from built_{view} where library = ? and {is_touched}", [library])
-    with held(con, _BY_PEPTIDE[view], f"from {_BY_PEPTIDE[view]} where {is_touched}"):
-        _insert(con, view, library)
-
-
-def _insert(con: Connection, view: str, library: str) -> None:
-    con.execute(f"insert into built_{view} select {built_columns(con, view)} from {view} where library = ?", [library])
-
-
-def renew(con: Connection, view: str, library: str) -> bool:
-    """`materialise`, which also tells whether the rows changed."""
-    summary = f"select (count(*), bit_xor(hash(stored))) from built_{view} as stored where library = ?"
-    before = scalar(con, summary, [library])
-    materialise(con, view, library)
-    return bool(scalar(con, summary, [library]) != before)
-
-
-def built_columns(con: Connection, view: str) -> str:
-    return ", ".join(column(con, f"describe built_{view}"))
 
 
 def _check_scope(con: Connection, library: str, settings: Settings) -> None:

@@ -4,12 +4,9 @@ A precursor's spelling, score and proteins follow from the PSMs of its own pepti
 only gained runs, those stages are computed for the peptides of the new runs alone.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from duckdb import DuckDBPyConnection as Connection
 
-from kb.store.rows import held, scalar
+from kb.store.rows import scalar
 
 _PEPTIDES = """
 create or replace temp table touched_peptides as
@@ -36,13 +33,3 @@ def find_growth(con: Connection, library: str) -> bool:
     con.execute(query, [library])
     con.execute(_PEPTIDES)
     return True
-
-
-@contextmanager
-def only_if(has_grown: bool, con: Connection, relation: str, query: str) -> Iterator[None]:
-    """In an update, some of a relation's rows stand in for it."""
-    if has_grown:
-        with held(con, relation, query):
-            yield
-    else:
-        yield

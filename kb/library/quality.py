@@ -67,6 +67,13 @@ def measure_quality(con: Connection, library: str, settings: Settings) -> None:
     measured.insert_into("explained_intensities")
 
 
+def forget_measurements(con: Connection, library: str) -> None:
+    """Those at other tolerances are other libraries'."""
+    key = "(psm_id, fragment_tolerance_da, precursor_exclusion_th)"
+    query = f"delete from explained_intensities where {key} in (select {key} from library_psms where library = ?)"
+    con.execute(query, [library])
+
+
 def forget_unused_measurements(con: Connection) -> None:
     con.execute(
         """

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ingest.columns import replaced
 from kb.fitting.alignment import CURVE_ANCHORS, rising_curve
 from kb.fitting.drift import Drift, spread
 from kb.search.hits import search_batch
@@ -64,9 +65,7 @@ class Calibration:
         if along.errors.any():
             peaks = Peaks.of(spectra["mz"], spectra["intensity"])
             changed["mz"] = peaks.as_lists(_less_errors(peaks, along.at(places), by_mz.at(np.arange(4096.0))))
-        for name, values in changed.items():
-            spectra = spectra.set_column(spectra.schema.get_field_index(name), name, values)
-        return spectra.append_column("fragment_da", pa.array(widths))
+        return replaced(spectra, **changed).append_column("fragment_da", pa.array(widths))
 
     def with_errors(self, hits: pa.Table, spectra: pa.Table, index: Index) -> pa.Table:
         """Adds `time_error` and `mobility_error`, in standard deviations."""

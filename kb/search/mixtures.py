@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ingest.columns import replaced
 from kb.progress import Advance
 from kb.search.hits import search_batch
 from kb.search.index import Index
@@ -67,7 +68,7 @@ def search_windows(spectra: pa.Table, index: Index, options: Options, advance: A
     is_inside = (index.precursor_mz[entries] >= low[rows]) & (index.precursor_mz[entries] <= high[rows])
     hits = hits.filter(is_inside & ~_are_like_any(index.ladders(), entries, _earlier(spectra)[rows]))
     errors = pa.nulls(hits.num_rows, pa.float32())  # Its precursor was not measured.
-    return hits.set_column(hits.schema.get_field_index("precursor_error_ppm"), "precursor_error_ppm", errors)
+    return replaced(hits, precursor_error_ppm=errors)
 
 
 def _earlier(spectra: pa.Table) -> np.ndarray:

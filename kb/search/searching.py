@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection as Connection
 
+from ingest.columns import replaced
 from ingest.errors import UserError
 from ingest.spectra.dia import is_dia
 from ingest.text.prefetching import prefetched
@@ -164,8 +165,7 @@ def _remainder(
     for spectra in part.spectra:
         corrected = part.calibration.corrected(spectra, index, options)
         if (left := remainders(spectra, corrected, _NO_HITS if best is None else best, index, options)).num_rows:
-            numbers = pa.array(left["query"].to_numpy() + n_queries)
-            spool.write(left.set_column(left.schema.get_field_index("query"), "query", numbers))
+            spool.write(replaced(left, query=left["query"].to_numpy() + n_queries))
     return Part(spool, part.calibration)
 
 

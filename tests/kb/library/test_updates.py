@@ -54,3 +54,10 @@ def test_candidates_spellings_and_labels_follow_new_runs(base, tmp_path):
         assert len(values(base, "from cosine_sums")) >= 8
         assert updated == (base.build(full=True).digest[0], rows(base, KEPT))
         assert values(base, "select peptidoform from entry_details where sequence like 'AA%'") == ["AAIDEFGHK"]
+
+
+def test_a_full_build_keeps_what_another_library_measured(base, tmp_path):
+    base.ingest(write_run(tmp_path, "run", [*map(scan, peptides(3)), junk_decoy()]), dataset="one")
+    base.build("narrow", fragment_tolerance_da=0.02)
+    base.build(full=True)
+    assert values(base, "select count(*) from library_psms where passes_quality group by library") == [3, 3]
