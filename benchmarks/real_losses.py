@@ -10,7 +10,7 @@ from benchmarks.running import SHARED_DATA, need_real_data
 from kb import KnowledgeBase
 
 FURIOSUS = SHARED_DATA / "pfuriosus"
-COPIES, SHUFFLES = 3, 3
+COPIES, SHUFFLES = 3, 8
 # From ../shared/data/README.md.
 PERCOLATOR = {"phospho_rep1": 27_675, "scope2_FP97AA": 3_014, "scope2_FP97AB": 2_364, "scope2_FP97AC": 2_712}
 
