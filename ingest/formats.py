@@ -215,6 +215,11 @@ def detect(path: Path, columns: Mapping[str, str] | None = None) -> Format:
         raise UserError(f"{path} is a spreadsheet. Save it as CSV or as tab-separated text.")
     if (head := _first_bytes(path)).startswith(_ARCHIVE_MAGIC) or _is_tar(head):
         raise UserError(f"{path} is an archive. Unpack it first: only plain and gzip files are read.")
+    if is_duckdb(head):
+        raise UserError(
+            f"{path} is a DuckDB file. To take another knowledge base's datasets, use `kb merge`. To take one of its "
+            "libraries, `kb export` it as .mzSpecLib.txt and `kb import` that."
+        )
     root = root_name(start_of(path))
     what = f"XML with the root <{root}>, which is not" if root else "not in"
     hint = "" if root else ", whose columns --column can name"
@@ -237,6 +242,11 @@ def sniff(path: Path) -> Format | None:
         if any(name.endswith(known.suffixes) for known in FORMATS):
             raise
         return None
+
+
+def is_duckdb(head: bytes) -> bool:
+    """Whether a file that starts so is a DuckDB database."""
+    return head[8:12] == b"DUCK"
 
 
 def is_unread_vendor(path: Path) -> bool:

@@ -15,6 +15,7 @@ import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from ingest.errors import UserError
+from ingest.formats import is_duckdb
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
@@ -198,7 +199,7 @@ class _Statement:
             if any(map(path.samefile, self._attached())):  # To open and close it would release this process's lock.
                 return True
             with path.open("rb") as file:
-                return file.read(12)[8:] == b"DUCK"
+                return is_duckdb(file.read(12))
         except OSError:
             return False
 

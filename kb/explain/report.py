@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection as Connection
 from kb.explain.stages import Stage, narrate
 from kb.explain.subjects import resolve
 from kb.library.catalogue import origin_of, stored_settings
-from kb.names import some
+from kb.names import counted, some
 from kb.settings import Settings
 from kb.store.rows import column, records, scalar
 
@@ -134,7 +134,7 @@ def _protein(con: Connection, parameters: dict[str, Any], settings: Settings) ->
 def _given_entry(con: Connection, parameters: dict[str, Any]) -> Told:
     query = "select n_replicates from built_entries where library = $library and precursor_id = $precursor"
     n_replicates = scalar(con, query, parameters)
-    detail = f"an entry of {n_replicates} replicates" if n_replicates else "no entry"
+    detail = f"an entry of {counted(n_replicates, 'replicate')}" if n_replicates else "no entry"
     return [(Stage("source", f"{detail}; this library was not built from the evidence"), bool(n_replicates))]
 
 

@@ -42,7 +42,12 @@ class Release(NamedTuple):
 def sides(con: Connection, library: str, old: str | int | None, new: str | int | None) -> tuple[Release, Release]:
     """The two releases meant. By default, the library's last and the one before it."""
     after = _named(con, library, library if new is None else new)
-    return Release(after.library, after.number - 1) if old is None else _named(con, library, old), after
+    before = Release(after.library, after.number - 1) if old is None else _named(con, library, old)
+    for side in (before, after):
+        is_held = scalar(con, "select count(*) from releases where library = ? and release = ?", list(side))
+        if side.number and not is_held:
+            raise UserError(f"This file lacks {side}: a shared library brings only the release that was exported.")
+    return before, after
 
 
 def _named(con: Connection, library: str, reference: str | int) -> Release:

@@ -104,6 +104,24 @@ def test_it_is_searched_and_takes_no_evidence(owner, received, base, tmp_path):
     assert owner.export(shutil.copy(received["union"].path, tmp_path)).n_entries[0] == 9
 
 
+def test_it_is_not_taken_for_a_library_file_or_for_results(received, base):
+    for misuse in (lambda path: base.import_library(path, "theirs"), lambda path: base.ingest(path, dataset="theirs")):
+        with pytest.raises(UserError, match=r"is a DuckDB file.*`kb merge`"):
+            misuse(received["main"].path)
+
+
+def test_it_is_not_compared_with_a_release_that_it_lacks(base, tmp_path):
+    for name, own in (("one", peptides(3)), ("two", peptides(5))):
+        base.ingest(write_run(tmp_path, name, [*map(scan, own), junk_decoy()]), dataset=name)
+        base.build()
+    base.export(tmp_path / "shared.duckdb")
+    shared = KnowledgeBase(tmp_path / "shared.duckdb")
+    for releases in ({}, {"old": 1}, {"old": 2, "new": 1}):
+        with pytest.raises(UserError, match="lacks main@1"):
+            shared.diff(**releases)
+    assert shared.diff(old=2).empty
+
+
 def test_an_uncontrolled_fdr_stays_so_in_what_is_combined_from_it(base, tmp_path):
     base.ingest(write_run(tmp_path, "run", list(map(scan, peptides(3)))), dataset="vouched", vouch=True)
     base.build()
