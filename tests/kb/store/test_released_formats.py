@@ -16,7 +16,10 @@ from kb.store.migrations import FORMAT_VERSION
 from tests.handmade import RULES_OF_RELEASE_1, rows
 
 # Of the library `main`, with the number of its targets.
-RELEASED = {1: ("a069879bd039e39ba7f903d857868d18f7a0de1eaed57f6ca73ec5aa372b8006", 80)}
+RELEASED = {
+    1: ("a069879bd039e39ba7f903d857868d18f7a0de1eaed57f6ca73ec5aa372b8006", 80),
+    2: ("d649ee1dbd14588614909cbfd52efd208127a6ebdd7391c874e09e6253cb8ac3", 106),
+}
 
 
 def unpack(version, path):
