@@ -25,12 +25,14 @@ class Part(NamedTuple):
 class Found(NamedTuple):
     hits: Spool
     keys: np.ndarray  # Of the spectra that have one.
+    parts: list[Part]
 
 
 def find_hits(con: Connection, parts: Iterable[Part], index: Index, options: Options) -> Found:
-    hits, keys = Spool(con), [np.zeros(0, np.uint64)]
+    hits, keys, searched = Spool(con), [np.zeros(0, np.uint64)], []
     with progress.step("Reading spectra"):
         for spectra, calibration in parts:
+            searched.append(Part(spectra, calibration))
             for batch in prefetched(calibration.corrected(each, index, options) for each in spectra):
                 with progress.step(f"Searching {batch.num_rows:,} spectra", batch.num_rows) as advance:
                     if "earlier" in batch.column_names:
@@ -45,4 +47,4 @@ def find_hits(con: Connection, parts: Iterable[Part], index: Index, options: Opt
                     calibration.with_errors(found.append_column("precursor_width", pa.array(widths)), batch, index)
                 )
                 keys.append(batch["spectrum_key"].take(found["row"].unique()).to_numpy())
-    return Found(hits, np.concatenate(keys))
+    return Found(hits, np.concatenate(keys), searched)

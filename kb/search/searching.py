@@ -58,7 +58,7 @@ def search(con: Connection, database: Path, options: Options) -> int:
 
         model = search_runs(con, search_id, runs, index, options, is_hit)
     else:
-        model = _search_spectra(con, search_id, runs, index, options, is_hit, parts)
+        model, parts = _search_spectra(con, search_id, runs, index, options, is_hit)
     insert_row(
         con,
         "library_searches",
@@ -93,50 +93,44 @@ def _are_dia(runs: list[QueryRun]) -> bool:
 
 
 def _search_spectra(
-    con: Connection,
-    search_id: int,
-    runs: list[QueryRun],
-    index: Index,
-    options: Options,
-    is_hit: np.ndarray,
-    parts: list[Part],
-) -> Model:
-    """Returns the first component's model, flags the entries, and fills `parts`."""
-    found = find_hits(con, _calibrated(con, search_id, runs, index, options, parts), index, options)
-    first = model = _model(found, options)
+    con: Connection, search_id: int, runs: list[QueryRun], index: Index, options: Options, is_hit: np.ndarray
+) -> tuple[Model, list[Part]]:
+    """Returns the first component's model and spectra, and flags the entries."""
+    found = find_hits(con, _calibrated(con, search_id, runs, index, options), index, options)
+    model = _model(found, options)
+    first = model, found.parts
     n_queries = sum(run.n_spectra for run in runs)
     for component in range(1, MOST_COMPONENTS + 1):
         best = None
         if len(found.keys):
             with progress.step("Storing hits"):
                 best = error_rates(con, _store_hits(con, search_id, found.hits, model, is_hit))
-                _store_spectra(con, search_id, parts, best, component, options.fdr)
+                _store_spectra(con, search_id, found.parts, best, component, options.fdr)
         if not options.mixtures or component == MOST_COMPONENTS or (best is None and component > 1):
             break
-        parts = [_remainder(con, part, best, n_queries, index, options) for part in parts]
+        parts = [_remainder(con, part, best, n_queries, index, options) for part in found.parts]
         found = find_hits(con, parts, index, options)
         model = _model(found, options, f"component {component + 1}")
     return first
 
 
 def _calibrated(
-    con: Connection, search_id: int, runs: list[QueryRun], index: Index, options: Options, parts: list[Part]
+    con: Connection, search_id: int, runs: list[QueryRun], index: Index, options: Options
 ) -> Iterator[Part]:
-    """Stores each run as it is read, and adds it to `parts`. The sample's runs come first."""
+    """Stores each run as it is read. The sample's runs come first."""
+    earlier: list[Calibration] = []
     read = prefetched(read_runs(runs, [Spool(con) for _ in runs], bool(options.max_shift)))
     for number, (run, (spool, sample)) in enumerate(zip(runs, read, strict=True)):
         summary = {}
         if sample.num_rows:
-            if run.is_entrapment and parts:
-                calibration = max((part.calibration for part in parts), key=attrgetter("n_matches")).lent_to(
-                    sample, index
-                )
+            if run.is_entrapment and earlier:
+                calibration = max(earlier, key=attrgetter("n_matches")).lent_to(sample, index)
             else:
                 calibration = calibrate(sample, index, options)
             summary = calibration.summary(sample, index, options)
             _advise(run, sample, calibration, index, options)
-            parts.append(Part(spool, calibration))
-            yield parts[-1]
+            earlier.append(calibration)
+            yield Part(spool, calibration)
         store_run(con, search_id, number, run, summary)
 
 
