@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kb.spectra.arrays import Peaks, frozen, in_parallel, per_row
+from kb.spectra.caches import fetch_ahead
 from kb.spectra.kernels import first_from, inner_kernel
 from kb.spectra.matching import TABLE_MASK, Workspace, match, matched_dot, root_weights, scatter
 
@@ -84,6 +85,9 @@ def _dots(
         mz, weights = a.mz[a.begins[row] : a.ends[row]], a.weights[a.begins[row] : a.ends[row]]
         scale = scatter(work.table, mz, its_da, its_ppm, True)
         while at < len(pairs) and (rows_a[pairs[at]], da[pairs[at]], ppm[pairs[at]]) == (row, its_da, its_ppm):
+            following = rows_b[pairs[min(at + 1, len(pairs) - 1)]]
+            fetch_ahead(b.mz, b.begins[following], b.ends[following])
+            fetch_ahead(b.weights, b.begins[following], b.ends[following])
             other = slice(b.begins[rows_b[pairs[at]]], b.ends[rows_b[pairs[at]]])
             n_pairs = match(work, scale, mz, weights, b.mz[other], b.weights[other], its_da, its_ppm)
             scores[pairs[at]] = min(1.0, matched_dot(work, n_pairs, weights, b.weights[other]))
