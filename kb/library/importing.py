@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,7 @@ from kb.store.spool import Spool, scratch_file
 
 log = logging.getLogger(__name__)
 
+_BATCHES_AN_INSERT = 8  # A statement has a fixed cost of several milliseconds.
 _ENTRY = [
     "precursor_id",
     "is_decoy",
@@ -112,8 +114,8 @@ def _stage(con: Connection, stream: Iterator[pa.RecordBatch]) -> None:
         return rows.append_column("precursor_mz", pa.array(precursor_mz(rows["peptidoform"], rows["charge"])))
 
     create_temporary(con, "replicates", extended(LIBRARY_ENTRIES.empty_table()))
-    for batch in prefetched(stream):
-        insert_arrow(con, "replicates", extended(pa.table(batch)))
+    for some in prefetched(iter(lambda: list(islice(stream, _BATCHES_AN_INSERT)), [])):
+        insert_arrow(con, "replicates", extended(pa.Table.from_batches(some).combine_chunks()))
 
 
 def _describe_acquisition(con: Connection, settings: Settings) -> None:

@@ -176,17 +176,21 @@ def fit_scale(own: np.ndarray, library: np.ndarray) -> Scale | None:
 @kernel
 def _fragment_gaps(queries: Prepared, library: Prepared, entries: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each entry's tallest peaks that the query has: its row, their m/z, and how much higher its own is."""
-    found, n_found = np.empty((3, len(entries) * _PEAKS_COMPARED)), 0
+    most, n_found = len(entries) * _PEAKS_COMPARED, 0
+    rows, mz, gaps = np.empty(most, np.int64), np.empty(most), np.empty(most)
     for row, entry in enumerate(entries):
         first, end = library.offsets[entry], library.offsets[entry + 1]
-        for peak in first + np.argsort(-library.weights[first:end])[:_PEAKS_COMPARED]:
-            best, gap = 0.0, 0.0
+        depths = np.empty(end - first, np.float32)
+        for peak in range(first, end):
+            depths[peak - first] = -library.weights[peak]
+        for place in np.argsort(depths)[:_PEAKS_COMPARED]:
+            peak, best, gap = first + place, 0.0, 0.0
             for own in range(queries.offsets[row], queries.offsets[row + 1]):
                 if abs(queries.mz[own] - library.mz[peak]) <= 0.5 and queries.weights[own] > best:
                     best, gap = queries.weights[own], queries.mz[own] - library.mz[peak]
-            found[0, n_found], found[1, n_found], found[2, n_found] = row, library.mz[peak], gap
+            rows[n_found], mz[n_found], gaps[n_found] = row, library.mz[peak], gap
             n_found += best > 0
-    return found[0, :n_found].astype(np.int64), found[1, :n_found], found[2, :n_found]
+    return rows[:n_found], mz[:n_found], gaps[:n_found]
 
 
 @kernel
