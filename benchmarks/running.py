@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -44,6 +45,11 @@ def run(*command: object, folder: Path | None = None, show: bool = False) -> Cos
 
 def kb(*words: object) -> Cost:
     return run(sys.executable, "-m", "kb", *words)
+
+
+def best_of(work: Callable[[], Cost]) -> Cost:
+    """For commands of some seconds, which a cold disk cache or a busy host can slow by half."""
+    return min(work() for _ in range(3))
 
 
 def together(*costs: Cost) -> Cost:

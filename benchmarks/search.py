@@ -2,6 +2,8 @@
 
 import re
 import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -10,7 +12,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.libraries import Simulation
 from benchmarks.release import released_kb
-from benchmarks.running import Cost, compare, kb, report, run, together
+from benchmarks.running import Cost, best_of, compare, kb, report, run, together
 from benchmarks.studies import forget
 
 SPECTRAST_SEARCH = "spectrast", "-sLpeer.splib", "-sM0.02", "-sExls"
@@ -19,11 +21,14 @@ SPECTRAST_SEARCH = "spectrast", "-sLpeer.splib", "-sM0.02", "-sExls"
 def measure(folder: Path, scale: float) -> None:
     (folder := folder / "search").mkdir(exist_ok=True)
     title = f"Import, consensus and decoys of {int(200_000 * scale):,} replicates"
-    report(title, building := our_building(folder, int(200_000 * scale)))
-    searching = our_search(folder, int(500_000 * scale), int(100_000 * scale))
-    compare("Search", searching, "release 1", released_search(folder))
-    if shutil.which("spectrast"):
+    building = best_of(lambda: our_building(folder, int(200_000 * scale), kb))
+    released = partial(released_kb, folder.parent)
+    compare(title, building, "release 1", best_of(lambda: our_building(folder, int(200_000 * scale), released)))
+    if has_peer := shutil.which("spectrast"):
         compare(title, building, "SpectraST", peer_building(folder))
+    searching = our_search(folder, int(500_000 * scale), int(100_000 * scale))
+    compare("Search", searching, "release 1", best_of(lambda: released_search(folder)))
+    if has_peer:
         # SpectraST searches our decoys, since making its own would take it longer than all the rest.
         if not (folder / "peer.spidx").exists():
             kb("export", folder / "library.duckdb", folder / "decoyed.sptxt", "--decoys")
@@ -31,7 +36,7 @@ def measure(folder: Path, scale: float) -> None:
         peer_search(folder, searching)
 
 
-def our_building(folder: Path, n_replicates: int) -> Cost:
+def our_building(folder: Path, n_replicates: int, command: Callable[..., Cost]) -> Cost:
     if not (folder / "few.mgf").exists():
         simulation = Simulation(n_replicates // 4)
         weights = np.sqrt(simulation.sample.weights)
@@ -41,8 +46,8 @@ def our_building(folder: Path, n_replicates: int) -> Cost:
     forget(folder / "raw.duckdb")
     # A search of ten spectra makes the decoys and the index, as SpectraST's last step does.
     return together(
-        kb("import", folder / "raw.duckdb", folder / "raw.sptxt", "--library", "main"),
-        kb("search", folder / "raw.duckdb", folder / "few.mgf"),
+        command("import", folder / "raw.duckdb", folder / "raw.sptxt", "--library", "main"),
+        command("search", folder / "raw.duckdb", folder / "few.mgf"),
     )
 
 
@@ -61,7 +66,7 @@ def our_search(folder: Path, n_entries: int, n_spectra: int) -> Cost:
     report(f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"))
     search = "search", database, folder / "queries.mgf", "--out", folder / "ours.tsv"
     report("First search, which makes the decoys and the index", kb(*search))
-    cost = kb(*search)
+    cost = best_of(lambda: kb(*search))
     report(f"Search of {n_spectra:,} spectra", cost)
     print(f"  {true_matches(f'from read_csv({str(search[-1])!r})', truth):,} true matches at 1% FDR")
     return cost
