@@ -65,7 +65,7 @@ print(double(2), os.environ["NUMBA_CACHE_DIR"])
 """
 
 
-@pytest.mark.trial
+@pytest.mark.long
 @pytest.mark.parametrize("has_cache", [False, True])
 def test_kernels_run_in_a_read_only_installation_with_no_home(has_cache):
     with tempfile.TemporaryDirectory() as name:
@@ -74,7 +74,7 @@ def test_kernels_run_in_a_read_only_installation_with_no_home(has_cache):
         for package in ("kb", "ingest"):
             shutil.copytree(ROOT / package, site / package, ignore=shutil.ignore_patterns("__pycache__"))
         (site / "kb/spectra/tiny.py").write_text(
-            "from kb.spectra.arrays import kernel\n@kernel\ndef double(x): return 2 * x"
+            "from kb.spectra.kernels import kernel\n@kernel\ndef double(x): return 2 * x"
         )
         for path in (site, *site.rglob("*")):
             path.chmod(0o555)
