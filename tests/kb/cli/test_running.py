@@ -55,7 +55,7 @@ def test_ctrl_c_ends_in_one_line(moment):
 
 UNPRIVILEGED = """
 import os, sys
-import numba, numba.core.caching, platformdirs, pyarrow, concurrent.futures.thread, dataclasses, uuid
+import numba, numba.core.caching, platformdirs, pyarrow, concurrent.futures.thread, dataclasses, subprocess, uuid
 numba.njit(lambda: 1)()  # It imports what it needs while the interpreter's own files can be read.
 sys.path.insert(0, os.getcwd())
 if os.geteuid() == 0:
