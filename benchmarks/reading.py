@@ -29,7 +29,11 @@ def measure(folder: Path, scale: float) -> None:
 
 def _compare(title: str, folder: Path, files: Path) -> None:
     database = folder / "read.duckdb"
-    ours = best_of(lambda: ingest(forget(database), files))
-    compare(title, ours, "pyteomics", run(sys.executable, "-c", PYTEOMICS, *files.glob("*/*")))
     words = next(files.glob("*/")), "--dataset", "one", "--fasta", files / "proteins.fasta"
-    compare("The same", ours, "release 1", best_of(lambda: released_kb(folder, "ingest", forget(database), *words)))
+    ours, released, peer = best_of(
+        lambda: ingest(forget(database), files),
+        lambda: released_kb(folder, "ingest", forget(database), *words),
+        lambda: run(sys.executable, "-c", PYTEOMICS, *files.glob("*/*")),
+    )
+    compare(title, ours, "pyteomics", peer)
+    compare("The same", ours, "release 1", released)

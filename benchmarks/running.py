@@ -47,9 +47,10 @@ def kb(*words: object) -> Cost:
     return run(sys.executable, "-m", "kb", *words)
 
 
-def best_of(work: Callable[[], Cost]) -> Cost:
-    """For commands of some seconds, which a cold disk cache or a busy host can slow by half."""
-    return min(work() for _ in range(3))
+def best_of(*works: Callable[[], Cost]) -> list[Cost]:
+    """The best of three runs of each. They take turns, since a shared host's speed drifts from minute to minute."""
+    rounds = [[work() for work in works] for _ in range(3)]
+    return [min(costs) for costs in zip(*rounds, strict=True)]
 
 
 def together(*costs: Cost) -> Cost:

@@ -20,14 +20,15 @@ SPECTRAST_SEARCH = "spectrast", "-sLpeer.splib", "-sM0.02", "-sExls"
 
 def measure(folder: Path, scale: float) -> None:
     (folder := folder / "search").mkdir(exist_ok=True)
-    title = f"Import, consensus and decoys of {int(200_000 * scale):,} replicates"
-    building = best_of(lambda: our_building(folder, int(200_000 * scale), kb))
-    released = partial(released_kb, folder.parent)
-    compare(title, building, "release 1", best_of(lambda: our_building(folder, int(200_000 * scale), released)))
+    title = f"Import, consensus and decoys of {(n_replicates := int(200_000 * scale)):,} replicates"
+    building, released = best_of(
+        partial(our_building, folder, n_replicates, kb),
+        partial(our_building, folder, n_replicates, partial(released_kb, folder.parent)),
+    )
+    compare(title, building, "release 1", released)
     if has_peer := shutil.which("spectrast"):
         compare(title, building, "SpectraST", peer_building(folder))
     searching = our_search(folder, int(500_000 * scale), int(100_000 * scale))
-    compare("Search", searching, "release 1", best_of(lambda: released_search(folder)))
     if has_peer:
         # SpectraST searches our decoys, since making its own would take it longer than all the rest.
         if not (folder / "peer.spidx").exists():
@@ -66,8 +67,8 @@ def our_search(folder: Path, n_entries: int, n_spectra: int) -> Cost:
     report(f"Import of {n_entries:,} entries", kb("import", database, folder / "library.sptxt", "--library", "main"))
     search = "search", database, folder / "queries.mgf", "--out", folder / "ours.tsv"
     report("First search, which makes the decoys and the index", kb(*search))
-    cost = best_of(lambda: kb(*search))
-    report(f"Search of {n_spectra:,} spectra", cost)
+    cost, released = best_of(partial(kb, *search), partial(released_search, folder))
+    compare(f"Search of {n_spectra:,} spectra", cost, "release 1", released)
     print(f"  {true_matches(f'from read_csv({str(search[-1])!r})', truth):,} true matches at 1% FDR")
     return cost
 
