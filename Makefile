@@ -25,7 +25,7 @@ test: $(INSTALLED)
 test-long: $(INSTALLED) .venv/duckdb-1.4
 	$(PYTEST) -m long
 
-# Kills, random histories and calibration, which take minutes.
+# Kills, lost workers, histories of updates and calibration, which together take minutes.
 test-trials: $(INSTALLED)
 	$(PYTEST) -m trial
 

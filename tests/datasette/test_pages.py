@@ -175,6 +175,7 @@ def test_every_question_gives_duckdb_s_answer(study, visitor):  # noqa: F811
     assert get("/question/cedar_sets", csv=1).text.split()[1] == "4,4,4,4,4,4"
 
 
+@pytest.mark.long
 def test_the_snapshot_takes_no_lock_and_follows_the_file(small, base, visitor):
     shutil.copy(small.path, base.path)
     with duckdb.connect(base.path):
@@ -194,6 +195,7 @@ def test_the_snapshot_takes_no_lock_and_follows_the_file(small, base, visitor):
     } == {200}
 
 
+@pytest.mark.long
 def test_plain_datasette_serves_a_written_folder(small, tmp_path, run_kb):
     assert "datasette" in run_kb("serve", small.path, "--out", tmp_path / "site").stderr
     without_us = "import sys; sys.modules['kb'] = None; from datasette.cli import cli; cli()"

@@ -51,6 +51,7 @@ def test_only_changed_rows_are_written_and_what_is_removed_leaves_no_trace(base,
     assert b":withdrawn:scan:" not in (site / "spectrakb.db").read_bytes()
 
 
+@pytest.mark.long
 def test_a_snapshot_that_was_changed_by_hand_is_made_anew(base, tmp_path):
     results, site = write_run(tmp_path, "run", [*map(scan, FORMS), junk_decoy()]), tmp_path / "site"
     base.ingest(results, dataset="one")

@@ -106,6 +106,7 @@ for path in map(Path, sys.argv[1:]):
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 def test_files_past_the_limits_are_refused_under_caps_on_memory_and_time(tmp_path):
     def endless(start, piece):

@@ -44,7 +44,7 @@ def cluster(tmp_path):
         yield address, log, workers
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_cluster_that_loses_a_worker_gives_the_local_digest(cluster, study, built, base):
     from distributed import Client
 
@@ -75,7 +75,7 @@ def test_a_scheduler_that_is_not_there_is_named(base, study, monkeypatch):
             )
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_an_interrupted_ingest_reads_no_finished_file_again(base, study, built, monkeypatch):
     write_shard, read = shard_folder.write_shard, []
 

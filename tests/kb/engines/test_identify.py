@@ -90,6 +90,7 @@ def test_sage_accepts_nearly_as_many_psms_as_comet(base, shared):
     assert found.n_targets[0] >= 0.95 * 3568
 
 
+@pytest.mark.long
 def test_a_raw_file_is_searched(base, shared):
     base.identify(
         shared / "vendor/small.RAW",

@@ -28,7 +28,7 @@ def test_a_purification_s_p_values_shrink_with_its_search_space(base, tmp_path):
     )
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_simulated_purifications_gain_precursors_and_hold_the_fdr(tmp_path):
     study = simulate(tmp_path / "study", 9_000, seed=2, datasets=3, kind="purification", sized_for=60_000)
     true = set(pd.read_parquet(study.truth).true_peptidoform)
@@ -61,7 +61,7 @@ def test_a_pool_is_cut_above_the_best_decoy_or_background_match_of_each_length(b
     ]
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_simulated_pools_admit_no_decoy_or_background_match(base, tmp_path):
     study = simulate(tmp_path / "study", 4_000, datasets=2, kind="synthetic")
     for name, folder in study.datasets.items():

@@ -190,7 +190,7 @@ def test_a_later_fasta_maps_earlier_peptides(base, tmp_path):
     assert rows(base, "select sequence, accession, start from peptide_proteins") == [("PEPTIDEK", "Q1", 3)]
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_workers_and_small_merges_give_the_same_library(built, study, base, monkeypatch, tmp_path):
     monkeypatch.setattr(shard_folder, "MIN_BYTES_FOR_WORKERS", 0)
     monkeypatch.setattr(storing, "HITS_A_MERGE", 1)

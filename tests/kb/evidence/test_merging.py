@@ -21,6 +21,7 @@ def add(base, folder, number, name=None):
     base.ingest(results, dataset=name or f"d{number}", fasta=fasta, contributor=f"lab {number}")
 
 
+@pytest.mark.long
 def test_a_merge_is_an_ingest_of_them_all_and_needs_no_source(base, tmp_path):
     first, second, whole = (KnowledgeBase(tmp_path / f"{name}.duckdb") for name in ("first", "it's second", "whole"))
     for each, numbers in ((first, [0, 1]), (second, [2, 1]), (whole, [0, 1, 2])):

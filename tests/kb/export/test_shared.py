@@ -110,6 +110,7 @@ def test_it_is_not_taken_for_a_library_file_or_for_results(received, base):
             misuse(received["main"].path)
 
 
+@pytest.mark.long
 def test_it_is_not_compared_with_a_release_that_it_lacks(base, tmp_path):
     for name, own in (("one", peptides(3)), ("two", peptides(5))):
         base.ingest(write_run(tmp_path, name, [*map(scan, own), junk_decoy()]), dataset=name)

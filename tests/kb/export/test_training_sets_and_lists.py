@@ -50,6 +50,7 @@ def test_a_wrong_request_for_replicates_is_refused(built, tmp_path, name, option
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_a_list_fills_up_with_the_precursors_seen_most(base, tmp_path):
     forms = peptides(4)
     seen = dict(zip(forms, (1, 2, 4, 3), strict=True))

@@ -89,7 +89,7 @@ def test_any_history_gives_the_library_of_a_fresh_build(datasets, fresh, tmp_pat
     assert base.check().n_faults.sum() == 0
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_the_datasets_differ_enough_to_tell_histories_apart(fresh):
     assert len({fresh(names)[0] for names in ("a", "b", "ab", "abc", "abcd")}) == 5
 
@@ -112,6 +112,7 @@ def test_a_removal_leaves_every_table_as_if_the_dataset_never_came(datasets, tmp
     assert sizes[0] == sizes[1]
 
 
+@pytest.mark.long
 def test_only_changed_precursors_are_worked_on_and_no_source_is_needed(base, tmp_path, caplog):
     forms = peptides(10)
     base.ingest(write_run(tmp_path / "in", "one", [*map(scan, forms), junk_decoy()]), dataset="one")
@@ -140,6 +141,7 @@ def test_the_same_file_twice_changes_nothing_and_says_so(base, datasets, caplog)
         base.ingest(datasets["a"], dataset="a", psm_fdr=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("second_name", ["0 sorts first", "z sorts last"])
 def test_the_same_spectra_under_a_second_name_count_once(base, datasets, fresh, tmp_path, second_name):
     for name in ("a", second_name):

@@ -48,6 +48,7 @@ def test_tolerances_follow_an_ion_trap_run(base, ingest):
     assert rows(base, "select distinct fragmentation, is_ion_trap from library_entries") == [("CID", True)]
 
 
+@pytest.mark.long
 def test_fragmentation_types_are_mixed_only_when_asked(base, ingest):
     ingest([scan("PEPTIDEK")], "beam")
     ingest([scan("SAMPLEDK", peaks=ladder("SAMPLEDK", n_term=17.02655, c_term=-16.01872))], "electron")

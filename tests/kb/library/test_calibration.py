@@ -15,7 +15,7 @@ def test_the_library_holds_its_fdr_where_a_naive_merge_does_not(tmp_path):
     assert means.true_mayu_protein_fdr > 0.03 and abs(means.mayu_protein_fdr / means.true_mayu_protein_fdr - 1) < 0.3
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_hard_study_is_judged_by_its_peptides_groups_and_sites(tmp_path):
     rates = judge_hard_study(simulate(tmp_path, 3_000, datasets=2, hard=True), rescore=True)
     assert rates["n_precursors"] > 400 and rates["n_localised"] > 50

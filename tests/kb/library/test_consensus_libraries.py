@@ -59,7 +59,7 @@ def test_quality_levels(base, tmp_path):
     assert base.check().n_faults.sum() == 0
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_consensus_at_q2_is_the_same_grown_or_fresh(own_copy, built, tmp_path):
     settings = {"spectrum": "consensus", "quality": "q2", "keep_confirmed_singletons": True, "conflict_dot": 0.25}
     own_copy.build(datasets=["simulated_2", "simulated_4"], **settings)
@@ -69,6 +69,7 @@ def test_a_consensus_at_q2_is_the_same_grown_or_fresh(own_copy, built, tmp_path)
     assert own_copy.check().n_faults.sum() == 0
 
 
+@pytest.mark.long
 def test_on_held_out_real_replicates_a_consensus_beats_the_best(base, shared):
     from ingest import formats
     from ingest.report import Report

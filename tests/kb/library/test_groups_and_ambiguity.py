@@ -17,6 +17,7 @@ def groups(base):
     return rows(base, "select pair_key, group_key, is_leading from built_protein_groups where not is_decoy order by 1")
 
 
+@pytest.mark.long
 def test_isoforms_and_subsets_compete_as_a_group(base, tmp_path):
     proteins = {"P1": [A, B], "P1-2": [B, A, "WWK"], "P2": [A], "P3": [C, D], "P4": [D, E]}
     release = built(base, tmp_path, proteins, map(scan, [A, B, C, D, E]))
@@ -52,6 +53,7 @@ def test_a_group_meets_the_twin_of_any_leading_protein(base, tmp_path, decoy_sco
     assert set(values(base, "select accession from picked_proteins")) == {winner, "P2"}
 
 
+@pytest.mark.long
 def test_an_ambiguous_spectrum_gives_way_and_a_far_rival_does_not_compete(base, tmp_path):
     others = peptides(60)[8:]
     scans = [scan(form, 1e-8 * (1 + n)) for n, form in enumerate(others)] + [scan(H, 1e-3)]

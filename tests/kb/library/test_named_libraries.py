@@ -28,6 +28,7 @@ def held(base, library):
     return set(values(base, "select peptidoform from library_entries where library = ?", [library]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("choice", "expected"),
     [
@@ -45,6 +46,7 @@ def test_a_library_takes_the_runs_chosen(three_runs, choice, expected):
     assert (held(three_runs, "some"), held(three_runs, "main")) == (expected, {A, B, C})
 
 
+@pytest.mark.long
 def test_a_library_keeps_its_choice_and_settings(three_runs, tmp_path):
     three_runs.build("north", where="lab=north", precursor_fdr=0.05)
     results = write_run(tmp_path / "new", "run_4", [scan("VVAATTNK"), junk_decoy()])
@@ -72,6 +74,7 @@ def test_a_choice_that_cannot_be_meant_is_refused(three_runs, where, message):
     assert three_runs.status()["libraries"].empty
 
 
+@pytest.mark.long
 def test_removing_a_library_keeps_the_evidence_and_the_others(three_runs):
     three_runs.build()
     three_runs.build("some", datasets="pool")

@@ -39,6 +39,7 @@ def table(base, path, library, column):
     return {row["PeptideSequence"]: float(row[column]) for row in csv.DictReader(path.open())}
 
 
+@pytest.mark.long
 def test_i_and_l_are_one_entry_spelled_as_in_the_fasta(base, tmp_path):
     fasta = write_fasta(tmp_path / "p.fasta", {"P1 GN=ONE": "MKAGNIEETLRAIDEM" + "IGHKQQ"})
     forms = {
@@ -80,6 +81,7 @@ def test_no_line_hangs_on_one_anchor(stray, kind):
     assert (fits[1].kind, times[5]) == (kind, 1200)
 
 
+@pytest.mark.long
 def test_a_union_has_one_scale_for_times_and_one_for_mobility_or_says_so(base, tmp_path):
     forms = peptides(14)
     timed = {form: {"RTINSECONDS": 780 + 90 * n, "ION_MOBILITY": 0.8 + n / 50} for n, form in enumerate(forms[:8])}
@@ -110,6 +112,7 @@ def test_mobility_comes_from_every_replicate(shared, base):
     assert len(entries) == 6 and set(entries) <= set(rows(base, measured))
 
 
+@pytest.mark.long
 def test_a_dataset_that_gives_no_psm_changes_nothing(base: KnowledgeBase, tmp_path):
     forms = peptides(4)
     own = write_fasta(tmp_path / "p.fasta", {f"P{n}": form + "AAAAAAAAAAAAAK" for n, form in enumerate(forms)})

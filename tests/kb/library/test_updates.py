@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -34,6 +35,7 @@ def test_sums_that_are_brought_up_to_date_are_the_fresh_ones(members):
     assert list(updated.sums[~earlier.has_left]) == list(fresh.sums) and list(updated.rows) == list(fresh.rows)
 
 
+@pytest.mark.long
 def test_candidates_spellings_and_labels_follow_new_runs(base, tmp_path):
     draw, (common, rare, other) = random.Random(1), peptides(3)
     fasta = write_fasta(tmp_path / "p.fasta", {"P1": f"MR{common}{rare}{other}AAIDEFGHK", "P2": "MRAALDEFGHK"})

@@ -18,7 +18,7 @@ def searched(request, tmp_path_factory):
     return base, run, base.search(run, fdr=0.05), pd.read_parquet(folder / "study/truth_precursors.parquet")
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_the_precursors_of_a_simulated_run_are_found_at_their_times_within_the_fdr(searched):
     _, _, found, truth = searched
     accepted = found.query("q_value <= 0.05 and not is_decoy").merge(

@@ -30,6 +30,7 @@ def spectra_of(study):
     return next(study.fasta.parent.glob("*/*.mgf"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("open_search", [False, True])
 def test_the_true_share_of_false_matches_holds(own_copy, queries, open_search):
     found = own_copy.search(spectra_of(queries), precursor_tolerance="50ppm", open_search=open_search)
@@ -207,6 +208,7 @@ def test_ion_trap_runs_against_nist(base, shared):
     assert len(found) >= 186
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_threads(built, queries, tmp_path):
     found = [
         KnowledgeBase(shutil.copy(built.path, tmp_path / f"{n}.duckdb"), threads=n).search(spectra_of(queries))

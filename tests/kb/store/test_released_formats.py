@@ -66,7 +66,7 @@ with connection.transaction(Path(sys.argv[1])) as con:
 """
 
 
-@pytest.mark.long
+@pytest.mark.trial
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 @pytest.mark.parametrize(("moment", "version"), [("before", 1), ("after", FORMAT_VERSION)])
 def test_a_kill_during_the_upgrade_loses_nothing(base, moment, version):
