@@ -180,7 +180,7 @@ def _fragment_gaps(queries: Prepared, library: Prepared, entries: np.ndarray) ->
     rows, mz, gaps = np.empty(most, np.int64), np.empty(most), np.empty(most)
     for row, entry in enumerate(entries):
         first, end = library.offsets[entry], library.offsets[entry + 1]
-        depths = np.empty(end - first, np.float32)
+        depths = np.empty(end - first, np.float32)  # Filled by a loop, which compiles faster than an array's negation.
         for peak in range(first, end):
             depths[peak - first] = -library.weights[peak]
         for place in np.argsort(depths)[:_PEAKS_COMPARED]:
